@@ -1,0 +1,51 @@
+"""Render the notebooks into _docs, with Quarto if it is installed and smalldocs if not."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from nbdev.config import nbpath2html
+from nbdev.serve import proc_nbs
+
+STAGE, SITE = Path("_proc"), Path("_docs")
+NUMBERED = re.compile(r"\b\d{3}_(\w+\.ipynb)")
+SOURCE_LINK = re.compile(r"\[source\]\([^)]*\)(\{[^}]*\})?")
+
+
+def for_site(text: str) -> str:
+    """Point links at the pages' names, and drop source links, which need a repository URL."""
+    return SOURCE_LINK.sub("", NUMBERED.sub(r"\1", text))
+
+
+def stage_page(path: Path) -> None:
+    """Give a staged notebook its page's name, since smalldocs ignores `output-file`."""
+    notebook = json.loads(path.read_text("utf-8"))
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "markdown":
+            cell["source"] = for_site("".join(cell["source"]))
+        if cell["cell_type"] == "raw":  # the front matter
+            cell["source"] = re.sub(r"(?m)^output-file:.*\n", "", "".join(cell["source"]))
+        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+            if "text/markdown" in data:
+                data["text/markdown"] = for_site("".join(data["text/markdown"]))
+    path.unlink()
+    nbpath2html(path).with_suffix(".ipynb").write_text(json.dumps(notebook), "utf-8")
+
+
+def main() -> None:
+    proc_nbs(n_workers=0, force=True)
+    for path in list(STAGE.glob("*.ipynb")):
+        stage_page(path)
+    (STAGE / "_quarto.yml").write_text(for_site(Path("_quarto.yml").read_text("utf-8")), "utf-8")
+    smalldocs = [str(Path(sys.executable).with_name("smalldocs")), "render", "--strict"]
+    command = ["quarto", "render"] if shutil.which("quarto") else smalldocs
+    subprocess.run(command, cwd=STAGE, check=True)
+    shutil.rmtree(SITE, ignore_errors=True)
+    shutil.move(STAGE / SITE, SITE)
+
+
+if __name__ == "__main__":
+    main()

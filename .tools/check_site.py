@@ -1,0 +1,90 @@
+"""Open every page of _docs in Chromium; report bad maths, links, images and search.
+
+The site is served on loopback. KaTeX comes from the local copy in .katex, and every other
+outside request is dropped.
+"""
+
+import shutil
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urldefrag
+
+from playwright.sync_api import Page, Route, sync_playwright
+
+ROOT = Path(__file__).parents[1]
+KATEX = ROOT / ".katex/node_modules/katex/dist"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+INSPECT = r"""() => {
+  const all = selector => [...document.querySelectorAll(selector)];
+  const prose = document.querySelector("main").cloneNode(true);
+  prose.querySelectorAll("pre, code, .katex, script, style").forEach(node => node.remove());
+  const leftovers = prose.textContent.match(/.{0,30}(\\[(\[]|\$\$|\\[a-z]+\{|:::).{0,30}/g) || [];
+  return {
+    ids: all("[id]").map(node => node.id),
+    links: all("a[href]").map(node => node.href),
+    faults: [
+      ...all(".katex-error").map(node => "KaTeX: " + node.title),
+      ...leftovers.map(text => "not typeset: " + text),
+      ...all("img").filter(node => !node.naturalWidth).map(node => "broken image: " + node.src),
+    ],
+  };
+}"""
+
+
+class SilentHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *args: object) -> None:
+        pass
+
+
+def stay_offline(route: Route) -> None:
+    if "/katex@" in (url := route.request.url):
+        route.fulfill(path=KATEX / url.split("/dist/")[1])
+    else:
+        route.abort()
+
+
+@contextmanager
+def browsing(site: Path) -> Iterator[tuple[Page, str]]:
+    """A browser page, and the address at which `site` is served."""
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        sys.exit("The browser check needs chromium on the PATH.")
+    handler = partial(SilentHandler, directory=str(site))
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server, sync_playwright() as playwright:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        base = f"http://127.0.0.1:{server.server_port}/"
+        page = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page()
+        page.route(lambda url: not url.startswith(base), stay_offline)
+        try:
+            yield page, base
+        finally:
+            server.shutdown()
+
+
+def faults(site: Path) -> Iterator[str]:
+    with browsing(site) as (page, base):
+        errors: list[str] = []
+        page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
+        page.on("console", lambda m: errors.append(m.text) if "KaTeX" in m.text else None)
+        pages = {}
+        for path in sorted(site.glob("*.html")):
+            page.goto(base + path.name)
+            pages[path.name] = page.evaluate(INSPECT)
+        yield from errors
+        for name, found in pages.items():
+            yield from (f"{name}: {fault}" for fault in found["faults"])
+            for link in {link for link in found["links"] if link.startswith(base)}:
+                target, anchor = map(unquote, urldefrag(link.removeprefix(base)))
+                ids = pages.get(target or "index.html", {}).get("ids", [])
+                if not (site / target).exists() or (anchor and anchor not in ids):
+                    yield f"{name}: broken link to {target}#{anchor}"
+        print(f"Checked {len(pages)} pages.")
+
+
+if __name__ == "__main__":
+    sys.exit("\n".join(faults(ROOT / "_docs")) or 0)

@@ -1,0 +1,27 @@
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+# numba's cache misses changes to callees, so each run compiles afresh.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    _cache = tempfile.TemporaryDirectory(prefix="covshrink-numba-")
+    os.environ["NUMBA_CACHE_DIR"] = _cache.name
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+def reference_cases(name):
+    """The cases in tests/reference/<name>.json, whose "source" credits their authors."""
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())["cases"]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,57 @@
+"""Every notebook runs, shows clean outputs, and is in step with the exported package."""
+
+import json
+import multiprocessing
+import os
+import re
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import pytest
+from nbdev import test as nbdev_test
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "nbs").glob("[!_]*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+# Each notebook gets a process of its own, forked from one that has paid for the slow imports.
+context = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
+if os.name != "nt":
+    context.set_forkserver_preload(
+        ["nbdev.test", "matplotlib.pyplot", "pandas", "numba", "sklearn.covariance"]
+    )
+
+
+@each_notebook
+def test_runs(path):
+    with ProcessPoolExecutor(1, mp_context=context) as pool:
+        passed, _ = pool.submit(nbdev_test.test_nb, path, ["reproduce", "bench"]).result()
+    assert passed
+
+
+@each_notebook
+def test_stored_outputs_hold_no_error_warning_or_path(path):
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        for output in cell.get("outputs", []):
+            assert output["output_type"] != "error" and output.get("name") != "stderr"
+            text = "".join(output.get("text") or output.get("data", {}).get("text/plain", ""))
+            assert not re.search(r"(?<![\w.])/(home|root|tmp|usr|work|Users)/|site-packages", text)
+
+
+def test_package_is_what_the_notebooks_export(tmp_path):
+    shutil.copytree(ROOT / "nbs", tmp_path / "nbs")
+    for name in ["pyproject.toml", "settings.ini"]:
+        shutil.copy(ROOT / name, tmp_path)
+    export = Path(sys.executable).with_name("nbdev-export")
+    subprocess.run([export], cwd=tmp_path, check=True)
+
+    def modules(root):
+        paths = (p for p in (root / "covshrink").rglob("*.py") if p.name != "__init__.py")
+        return {str(p.relative_to(root)): p.read_text("utf-8") for p in paths}
+
+    fresh, committed = modules(tmp_path), modules(ROOT)
+    stale = [name for name in fresh | committed if fresh.get(name) != committed.get(name)]
+    assert not stale, "run `make export`"
