@@ -17,3 +17,4 @@ format:
   html:
     theme: litera
     toc: true
+    css: styles.css

@@ -12,27 +12,32 @@ from nbdev.serve import proc_nbs
 
 STAGE, SITE = Path("_proc"), Path("_docs")
 NUMBERED = re.compile(r"\b\d{3}_(\w+\.ipynb)")
-SOURCE_LINK = re.compile(r"\[source\]\([^)]*\)(\{[^}]*\})?")
+DEFINITION = re.compile(r"^(?:def|class) ([a-zA-Z]\w*)", re.MULTILINE)
 
 
 def for_site(text: str) -> str:
-    """Point links at the pages' names, and drop source links, which need a repository URL."""
-    return SOURCE_LINK.sub("", NUMBERED.sub(r"\1", text))
+    """Point links at the pages' names, which have no numbers."""
+    return NUMBERED.sub(r"\1", text)
 
 
 def stage_page(path: Path) -> None:
-    """Give a staged notebook its page's name, since smalldocs ignores `output-file`."""
+    """Give a staged notebook its page's name, and an anchor at each exported definition."""
     notebook = json.loads(path.read_text("utf-8"))
+    cells = []
     for cell in notebook["cells"]:
+        source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
-            cell["source"] = for_site("".join(cell["source"]))
-        if cell["cell_type"] == "raw":  # the front matter
-            cell["source"] = re.sub(r"(?m)^output-file:.*\n", "", "".join(cell["source"]))
-        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
-            if "text/markdown" in data:
-                data["text/markdown"] = for_site("".join(data["text/markdown"]))
+            cell["source"] = for_site(source)
+        elif cell["cell_type"] == "raw":  # front matter; smalldocs does not read `output-file`
+            cell["source"] = re.sub(r"(?m)^output-file:.*\n", "", source)
+        elif "Exported source" in source:
+            names = DEFINITION.findall(source)
+            anchors = "".join(f'<div id="{name.lower()}"></div>' for name in names)
+            cells.append({"cell_type": "markdown", "metadata": {}, "source": anchors})
+        cells.append(cell)
     path.unlink()
-    nbpath2html(path).with_suffix(".ipynb").write_text(json.dumps(notebook), "utf-8")
+    page = nbpath2html(path).with_suffix(".ipynb")
+    page.write_text(json.dumps({**notebook, "cells": cells}), "utf-8")
 
 
 def main() -> None:
