@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['SpectralEstimator']
 
-# %% ../../nbs/170_base_estimator.ipynb #05e31638
+# %% ../../nbs/170_base_estimator.ipynb #d0e260d5
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from .eigensystem import Eigensystem
 from .sample import SampleSpectrum, sample_spectrum
 from .table import Table, as_table, matching_table, remember_columns
 
-# %% ../../nbs/170_base_estimator.ipynb #ef68efb2
+# %% ../../nbs/170_base_estimator.ipynb #c56fbd24
 class SpectralEstimator(BaseEstimator):
     """Base of the covariance estimators that keep the sample eigenvectors.
 
@@ -81,8 +82,15 @@ class SpectralEstimator(BaseEstimator):
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first.")
         return self._system
 
-    def _centred(self, X: Any) -> Floats:
-        return matching_table(self, X).rows() - self.location_
+    def _by_blocks(self, X: Any, method: Callable[[Floats], Floats]) -> Floats:
+        "`method` of the centred rows of `X`, a block at a time, so that `X` is never copied."
+        table, result, done = matching_table(self, X), None, 0
+        for block in [None] if table.distributed else table.blocks(least=32):
+            part = method(table.rows(block) - self.location_)
+            if result is None:
+                result = np.empty((len(table.values), *part.shape[1:]))
+            result[done : (done := done + len(part))] = part
+        return np.asarray(result)
 
     @property
     def covariance_(self) -> Floats:
@@ -100,15 +108,15 @@ class SpectralEstimator(BaseEstimator):
 
     def score(self, X_test: Any, y: object = None) -> float:
         "The mean Gaussian log-likelihood of the rows of `X_test`; higher is better."
-        return float(self._fitted().log_density(self._centred(X_test)).mean())
+        return float(self._by_blocks(X_test, self._fitted().log_density).mean())
 
     def mahalanobis(self, X: Any) -> Floats:
         "The squared Mahalanobis distance of each row of `X` from `location_`."
-        return self._fitted().mahalanobis(self._centred(X))
+        return self._by_blocks(X, self._fitted().mahalanobis)
 
     def whiten(self, X: Any) -> Floats:
         "The rows of `X`, centred and multiplied by an inverse square root of the covariance."
-        return self._fitted().whiten(self._centred(X))
+        return self._by_blocks(X, self._fitted().whiten)
 
     def solve(self, b: Any) -> Any:
         "`precision_ @ b` without the matrix, for `b` of shape (p,) or (p, k); pandas keeps labels."
@@ -118,7 +126,10 @@ class SpectralEstimator(BaseEstimator):
         labelled = hasattr(b, "iloc")
         sides: Any = b if labelled else np.asarray(b).reshape(shape[0], -1)
         sides = sides.to_frame() if sides.ndim == 1 else sides
-        x = system.solve(matching_table(self, sides.T).rows()).T.reshape(shape)
+        table = matching_table(self, sides.T)
+        if not np.isfinite(table.values).all():
+            raise ValueError("b holds NaN or infinity.")
+        x = system.solve(table.rows()).T.reshape(shape)
         return type(b)(x, *b.axes) if labelled else x
 
     def error_norm(
@@ -134,10 +145,9 @@ class SpectralEstimator(BaseEstimator):
         takes the root.
         """
         check_option("norm", norm, ("frobenius", "spectral"))
-        other = as_table(comp_cov, min_rows=1).rows()
-        if other.shape != (shape := self.covariance_.shape):
-            raise ValueError(f"comp_cov must have shape {shape}; got {other.shape}.")
-        error = other - self.covariance_
+        if np.shape(comp_cov) != (shape := self.covariance_.shape):
+            raise ValueError(f"comp_cov must have shape {shape}; got {np.shape(comp_cov)}.")
+        error = matching_table(self, comp_cov).rows() - self.covariance_
         size = safe_norm(error.ravel() if norm == "frobenius" else error, 2)
         size = float(size / np.sqrt(len(error) if scaling else 1))
         return size * size if squared else size

@@ -5,45 +5,64 @@
 # %% auto #0
 __all__ = ['check_fits_in_memory', 'Eigensystem']
 
-# %% ../../nbs/150_eigensystem.ipynb #04683630
+# %% ../../nbs/150_eigensystem.ipynb #5444832c
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from .arguments import Floats
 
-# %% ../../nbs/150_eigensystem.ipynb #01881e4d
+# %% ../../nbs/150_eigensystem.ipynb #2241ce84
 def _power(values: Any, a: float) -> Any:
-    return np.power(values, a, out=np.zeros_like(values), where=np.greater(values, 0))
+    return (
+        values
+        if a == 1
+        else np.power(values, a, out=np.zeros_like(values), where=np.greater(values, 0))
+    )
 
 
 def _outer_sum(V: Floats, g: Floats) -> Floats:
     "V diag(g) V', exactly symmetric."
-    A = V * np.sqrt(np.abs(g))
     if g.min() >= 0:
+        A = V * np.sqrt(g)
         return A @ A.T
+    A = V * np.sqrt(np.abs(g))
     plus, minus = A[:, g > 0], A[:, g < 0]
     matrix = plus @ plus.T
     matrix -= minus @ minus.T
     return matrix
 
 
-def check_fits_in_memory(p: int) -> None:
-    "Refuse a p × p matrix that, with its work space, is larger than this machine's memory."
-    if (size := 8 * p * p) < 2**30:
-        return
+def _free_memory() -> int:
+    "The bytes that this process can still take: the machine's, or its container's if fewer."
     import psutil
 
-    if 2 * size > (total := psutil.virtual_memory().total):
+    free = int(psutil.virtual_memory().available)
+    try:
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+    except (OSError, ValueError):  # no container, or no limit
+        return free
+    return min(free, limit - int(psutil.Process().memory_info().rss))
+
+
+def check_fits_in_memory(
+    p: int,
+    copies: int = 2,
+    remedy: str = "A fitted estimator's solve, whiten, mahalanobis and score work without it.",
+) -> None:
+    "Refuse a p × p matrix if there is no room for the `copies` of it that the job needs."
+    size = 8 * p * p
+    if copies * size > 2**30 and copies * size > (free := _free_memory()):
         raise MemoryError(
-            f"A {p} × {p} matrix takes {size / 1e9:.1f} GB, and twice that to form; this machine "
-            f"has {total / 1e9:.1f} GB of memory. A fitted estimator's solve, whiten, "
-            "mahalanobis and score work without it."
+            f"A {p} × {p} matrix takes {size / 1e9:.1f} GB, and {copies * size / 1e9:.1f} GB with "
+            f"its work space; {free / 1e9:.1f} GB of memory is free. {remedy}"
         )
 
-# %% ../../nbs/150_eigensystem.ipynb #04474b56
+# %% ../../nbs/150_eigensystem.ipynb #3d7a9b19
 @dataclass(frozen=True)
 class Eigensystem:
     "A covariance matrix in the form of equation (1)."
@@ -60,19 +79,27 @@ class Eigensystem:
         return {**vars(self), "_formed": {}}
 
     @property
+    def _n_rest(self) -> int:
+        "How many directions share d_0."
+        p, r = self.vectors.shape
+        return int(p - r - (0 if self.void is None else self.void.shape[1]))
+
+    @property
     def eigenvalues(self) -> Floats:
         "All p eigenvalues of R: the empty directions, the rest, then `values`."
-        p, r = self.vectors.shape
-        k = 0 if self.void is None else self.void.shape[1]
-        return np.append(np.repeat([self.void_value, self.rest], [k, p - r - k]), self.values)
+        if len(self.values) == len(self.vectors):
+            return self.values.copy()
+        counts = [len(self.vectors) - len(self.values) - self._n_rest, self._n_rest]
+        return np.concatenate([np.repeat([self.void_value, self.rest], counts), self.values])
 
     def dense(self, a: int) -> Floats:
         "The covariance (`a` = 1) or its inverse (`a` = -1) as a matrix, formed once."
         if a not in self._formed:
             check_fits_in_memory(p := len(self.vectors))
-            rest = _power(self.rest, a) if len(self.values) < p else 0.0
+            rest = _power(self.rest, a) if self._n_rest else 0.0
             matrix = _outer_sum(self.vectors, _power(self.values, a) - rest)
-            matrix.flat[:: p + 1] += rest
+            if rest:
+                matrix.flat[:: p + 1] += rest
             if self.void is not None:
                 N = (self.void @ self.void.T).tocoo()
                 matrix[N.row, N.col] += (_power(self.void_value, a) - rest) * N.data
@@ -86,14 +113,11 @@ class Eigensystem:
         rows = rows if self.scale is None else rows / self.scale
         along = rows @ self.vectors
         result: Floats = (along * _power(self.values, a)) @ self.vectors.T
-        if len(self.values) < len(self.vectors):
-            others = rows - along @ self.vectors.T
-            if self.void is not None:
-                empty = (rows @ self.void) @ self.void.T
-                others -= empty
-                result += _power(self.void_value, a) * empty
-            others *= _power(self.rest, a)
-            result += others
+        empty = 0.0 if self.void is None else (rows @ self.void) @ self.void.T
+        if self.void is not None:
+            result += _power(self.void_value, a) * empty
+        if self._n_rest:
+            result += _power(self.rest, a) * (rows - along @ self.vectors.T - empty)
         return result
 
     def whiten(self, rows: Floats) -> Floats:
@@ -123,7 +147,8 @@ class Eigensystem:
             R: Any = np.linalg.qr(self.vectors * self.scale[:, None], mode="r")
             return float(total + 2 * np.log(np.abs(R.diagonal())).sum())
         if self.void is not None and self.void_value == 0:  # the null space, by N / D
-            total += np.log(self.void.power(2).T @ self.scale**-2.0).sum()
+            N = sparse.diags_array(1 / self.scale) @ self.void
+            total += np.log(np.abs(splu((N.T @ N).tocsc()).U.diagonal())).sum()
         return float(total + 2 * np.log(self.scale).sum())
 
     def log_density(self, rows: Floats) -> Floats:

@@ -66,7 +66,7 @@ def merge(a: Moments, b: Moments) -> Moments:
             matrix += b.scatter
         return Moments(count, a.origin, a.shift + delta * b.count / count, matrix, is_root)
 
-# %% ../../nbs/130_moments.ipynb #73bbac1f
+# %% ../../nbs/130_moments.ipynb #33544810
 def _on_cluster(array: Any, assume_centered: bool) -> Moments:
     from dask.delayed import delayed
 
@@ -89,8 +89,10 @@ def table_moments(table: Table, assume_centered: bool, weights: Floats | None = 
     elif table.distributed:
         moments = _on_cluster(table.values, assume_centered)
     else:
-        moments = reduce(merge, (moments_of(block, assume_centered) for block in table.blocks()))
-    if (bad := np.flatnonzero(~(moments.diagonal < 1e290))).size:
+        blocks = table.blocks(least=4 * len(table.eps))  # so that merging costs little
+        moments = reduce(merge, (moments_of(block, assume_centered) for block in blocks))
+    if not moments.diagonal.max() < 1e290:
         table.check_finite()
+        bad = np.flatnonzero(~(moments.diagonal < 1e290))
         raise ValueError(f"The variance of column(s) {table.name(bad)} overflows. Rescale X.")
     return moments

@@ -20,14 +20,15 @@ def _quick(matrix: Floats, is_root: bool, most: int, noise: float) -> tuple[Floa
         return None
     return values, matrix.T @ (vectors / np.sqrt(values)) if is_root else vectors
 
-# %% ../../nbs/140_rank.ipynb #4cc86b21
+# %% ../../nbs/140_rank.ipynb #03ec17da
 HEADROOM, GAP = 1e4, 1e5
 
 
 def _count_residue(values: Floats, noise: Floats, p: int) -> int:
     "How many of a correlation matrix's ascending eigenvalues are rounding error."
     residue = values <= np.maximum(noise, (8 + np.sqrt(p)) * EPS * values[-1])
-    cliff = (values <= HEADROOM * p * noise)[:-1] & (GAP * values[:-1] < values[1:])
+    allowed = HEADROOM * p * noise / np.arange(1, len(values) + 1) ** 2
+    cliff = (values <= allowed)[:-1] & (GAP * values[:-1] < values[1:])
     return int(np.flatnonzero(residue[:-1] | cliff).max(initial=-1)) + 1
 
 # %% ../../nbs/140_rank.ipynb #299d52cd
@@ -62,18 +63,17 @@ def eigenpairs(
     quick = _quick(matrix, is_root, most, HEADROOM * len(squares) * float(noise.max()))
     return quick or _careful(matrix, is_root, most, squares, noise)
 
-# %% ../../nbs/140_rank.ipynb #633ff197
-def copied_columns(root: Floats, vector: Floats) -> list[Indices]:
-    "The indices of each group of identical columns, given one eigenvector as a fingerprint."
-    order = np.argsort(vector)
-    close = np.diff(vector[order]) <= 1e-12 * np.abs(vector).max()
-    if not close.any():
-        return []
-    suspects = np.union1d(order[:-1][close], order[1:][close])
-    groups: dict[bytes, list[int]] = {}
-    for j in suspects:
-        groups.setdefault(root[:, j].tobytes(), []).append(int(j))
-    return [np.array(group) for group in groups.values() if len(group) > 1]
+# %% ../../nbs/140_rank.ipynb #73d5ab65
+def copied_columns(vectors: Floats) -> list[Indices]:
+    "The indices of each group of columns that have the same entries in all eigenvectors."
+    blend = vectors @ np.cos(np.arange(vectors.shape[1]))
+    order = np.argsort(blend)
+    size = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[order[1:]]
+    pairs = np.flatnonzero(np.diff(blend[order]) < 1e-11 * size)
+    gaps = np.abs(vectors[order[pairs]] - vectors[order[pairs + 1]]).max(axis=1)
+    pairs = pairs[gaps < 1e-11 * size[pairs]]
+    runs = np.split(pairs, np.flatnonzero(np.diff(pairs) > 1) + 1)
+    return [np.sort(order[run[0] : run[-1] + 2]) for run in runs if run.size]
 
 
 def contrasts(group: Indices, p: int) -> list[sparse.csc_array]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SampleSpectrum', 'decompose', 'sample_spectrum']
 
-# %% ../../nbs/160_sample_spectrum.ipynb #cd5aa396
+# %% ../../nbs/160_sample_spectrum.ipynb #e48c0f5e
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .arguments import EPS, Floats, Indices, check_weights, warn
-from .eigensystem import Eigensystem
+from .eigensystem import Eigensystem, check_fits_in_memory
 from .moments import Moments, table_moments
 from .rank import GAP, HEADROOM, contrasts, copied_columns, eigenpairs
 from .table import Table
 
-# %% ../../nbs/160_sample_spectrum.ipynb #4dd3605e
+# %% ../../nbs/160_sample_spectrum.ipynb #ee8f1363
 @dataclass(frozen=True)
 class SampleSpectrum:
     "A decomposed sample covariance, as a shrinkage rule sees it."
@@ -34,15 +34,26 @@ class SampleSpectrum:
 
     def rebuild(self, shrunk: Floats, null_space: str = "floor") -> Eigensystem:
         "The covariance that has `shrunk` in place of `eigenvalues`."
-        zeros = len(shrunk) - self.vectors.shape[1]
+        p, rank = self.vectors.shape
+        zeros = len(shrunk) - rank
         empty = float(shrunk.min()) if null_space == "floor" else 0.0
         rest, void = (float(shrunk[0]), self.void) if zeros else (empty, None)
+        if not zeros and rank < p and len(idle := np.flatnonzero(~self.vectors.any(1))) == p - rank:
+            void = _axes(idle, p)  # constant columns alone: naming them leaves the others exact
         return Eigensystem(self.vectors, shrunk[zeros:], rest, void, empty, self.scale)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #83ce7056
+
+def _axes(columns: Indices, p: int) -> sparse.csc_array:
+    "The unit vectors along `columns`."
+    k = len(columns)
+    return sparse.csc_array((np.ones(k), columns, np.arange(k + 1)), (p, k))
+
+# %% ../../nbs/160_sample_spectrum.ipynb #59c13818
 def _varying_columns(table: Table, squares: Floats, noise: Floats) -> Indices:
     "The columns that are not constant; a warning names the others."
     varies = squares > noise
+    if varies.all() and squares.min() >= 1e-280:
+        return np.arange(len(squares))
     if not varies.any():
         raise ValueError("X has no variance at all: every column is constant, or underflows.")
     if (faint := np.flatnonzero(varies & (squares < 1e-280))).size:
@@ -51,26 +62,26 @@ def _varying_columns(table: Table, squares: Floats, noise: Floats) -> Indices:
         warn(f"Constant column(s) set aside: {table.name(np.flatnonzero(~varies))}.")
     return np.flatnonzero(varies)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #27af504b
-def _distinct_rows(table: Table, most: int) -> int:
-    "The number of different rows, counted no further than just past `most`."
-    seen: set[bytes] = set()
-    for row in [] if table.distributed else table.values:
-        seen.add(row.tobytes())
-        if len(seen) > most:
-            break
-    return len(seen)
+# %% ../../nbs/160_sample_spectrum.ipynb #03347ac8
+def _repeats_explain(table: Table, n_rows: int, distinct: int) -> bool:
+    "Whether `table` holds all `n_rows` rows, and they are a few repeats of `distinct` ones."
+    if table.distributed or len(table.values) != n_rows or n_rows > 4 * distinct:
+        return False
+    return len({row.tobytes() for row in table.values}) == distinct
 
 
 def _empty_directions(
-    root: Floats, sample: SampleSpectrum, noise: Floats, active: Indices
+    sample: SampleSpectrum, noise: Floats, active: Indices
 ) -> list[sparse.csc_array]:
     "Orthonormal directions emptied by copied columns, or by rows that sum to zero."
-    p, V = len(sample.mean), sample.vectors
-    groups = copied_columns(root, V[active, -1])
-    found = [column for group in groups for column in contrasts(active[group], p)]
+    V = sample.vectors
+    p, rank = V.shape
+    groups = copied_columns(V) if rank > 1 else []  # on a line, all columns look alike
+    found = [column for group in groups for column in contrasts(group, p)]
     total = np.zeros(p)
     total[active] = 1 if sample.scale is None else sample.scale[active] / sample.scale.max()
+    for group in groups:
+        total[group] = total[group].mean()  # orthogonal to the contrasts
     total /= np.linalg.norm(total)
     variance = (total @ V) ** 2 @ sample.eigenvalues
     rounding = max(HEADROOM * noise.sum(), EPS * sample.eigenvalues[0])
@@ -84,13 +95,12 @@ def _settle_rank(
 ) -> SampleSpectrum:
     "Give `sample` its true dimension and degrees of freedom, and the zeros that they imply."
     (p, rank), n = sample.vectors.shape, sample.n
-    dimension, lost = len(active) - len(empty), sample.n_rows - n
+    dimension, lost = max(rank, len(active) - len(empty)), sample.n_rows - n
     if rank < min(dimension, n):
-        whole = table.values.shape[0] == sample.n_rows
-        if dimension > n or (whole and _distinct_rows(table, rank + lost) == rank + lost):
+        if dimension > n or _repeats_explain(table, sample.n_rows, rank + lost):
             warn(
-                f"The rows have rank {rank}, not {min(dimension, n)}: some are repeated or "
-                f"dependent. The degrees of freedom fall from {n} to {rank}."
+                f"The rows have rank {rank}, not {min(dimension, n)}: some are repeated, "
+                f"dependent or of next to no weight. The degrees of freedom fall from {n} to {rank}."
             )
             n = rank
         else:
@@ -105,12 +115,12 @@ def _settle_rank(
             f"is made on their true rank, {dimension} of {len(active)}."
         )
     if dimension > rank and len(active) < p:
-        empty = [*empty, sparse.eye_array(p, format="csc")[:, np.setdiff1d(range(p), active)]]
+        empty = [*empty, _axes(np.setdiff1d(np.arange(p), active), p)]
     void = sparse.hstack(empty, format="csc") if empty and dimension > rank else None
     eigenvalues = np.concatenate([np.zeros(dimension - rank), sample.eigenvalues])
     return replace(sample, eigenvalues=eigenvalues, n=n, void=void)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #6a145076
+# %% ../../nbs/160_sample_spectrum.ipynb #6aa6ae2c
 def decompose(
     moments: Moments,
     table: Table,  # for the columns' labels and precision
@@ -120,12 +130,12 @@ def decompose(
     "The spectrum of the sample covariance, or correlation, that `moments` describe."
     n, mean = moments.count - (not assume_centered), moments.origin + moments.shift
     matrix, is_root, squares, p = moments.matrix, moments.is_root, moments.diagonal, len(mean)
-    noise = table.eps**2 * squares + moments.count * (table.eps * mean) ** 2
+    noise = table.eps**2 * squares + moments.count * np.minimum(table.eps * abs(mean), 1e145) ** 2
     active = _varying_columns(table, squares, noise)
     if len(active) < p:
         matrix = matrix[:, active] if is_root else matrix[np.ix_(active, active)]
         squares, noise = squares[active], noise[active]
-    raw, scale = matrix, None
+    scale = None
     if standardize:
         deviation = np.sqrt(squares / n)
         matrix = matrix / (deviation if is_root else np.outer(deviation, deviation))
@@ -133,14 +143,22 @@ def decompose(
         scale = np.full(p, deviation.min())
         scale[active] = deviation
     values, vectors = eigenpairs(matrix, is_root, n, squares, noise)
+    if values[0] < (100 * EPS) ** 2 * values[-1]:
+        warn(
+            f"Columns {table.label(active[squares.argmin()])} and "
+            f"{table.label(active[squares.argmax()])} differ so much in size that the small "
+            "eigenvalues are lost in rounding. Use standardize=True, or change their units."
+        )
     if len(active) < p:
         vectors, within = np.zeros((p, len(values))), vectors
         vectors[active] = within
     sample = SampleSpectrum(values / n, vectors, n, moments.count, mean, scale, None)
-    empty = _empty_directions(raw, sample, noise / n, active) if len(active) > n else []
+    if len(values) == p:
+        return sample
+    empty = _empty_directions(sample, noise / n, active) if len(values) < len(active) else []
     return _settle_rank(sample, table, active, empty)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #1c559766
+# %% ../../nbs/160_sample_spectrum.ipynb #10c9eb5a
 def sample_spectrum(
     table: Table,
     assume_centered: bool = False,
@@ -148,11 +166,12 @@ def sample_spectrum(
     sample_weight: ArrayLike | None = None,
 ) -> SampleSpectrum:
     "Decompose the sample covariance of `table`, once."
+    check_fits_in_memory(min(table.values.shape), 6, "Use fewer columns, or fewer rows.")
     weights = None
     if sample_weight is not None:
         a = check_weights(sample_weight, table.values.shape[0])
-        if not a.all():
-            table, a = replace(table, values=table.values[a > 0]), a[a > 0]
+        if not (kept := a > EPS).all():
+            table, a = replace(table, values=table.values[kept]), a[kept]
         if a.sum() - 1 < 1e-8:
             raise ValueError("sample_weight leaves only 1 sample; this needs at least 2 rows.")
         weights = None if a.min() == 1 else a / a.mean()
@@ -160,4 +179,5 @@ def sample_spectrum(
     if weights is not None and not assume_centered:
         factor = (len(weights) - 1) / (len(weights) - np.mean(weights**2))
         moments = replace(moments, matrix=moments.matrix * factor ** (1 - moments.is_root / 2))
-    return replace(decompose(moments, table, assume_centered, standardize), weights=weights)
+    sample = decompose(moments, table, assume_centered, standardize)
+    return sample if weights is None else replace(sample, weights=weights)

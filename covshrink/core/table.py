@@ -5,10 +5,12 @@
 # %% auto #0
 __all__ = ['Table', 'as_table', 'labelled_like', 'remember_columns', 'matching_table']
 
-# %% ../../nbs/120_tables.ipynb #d9603488
+# %% ../../nbs/120_tables.ipynb #61ba2671
+import datetime
+import math
 import sys
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from scipy import sparse
 
 from .arguments import EPS, Floats, precision_of
 
-# %% ../../nbs/120_tables.ipynb #0cbc8868
+# %% ../../nbs/120_tables.ipynb #5c8185e2
 def _listed(items: Iterable[str], most: int = 20) -> str:
     items = list(items)
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
@@ -43,10 +45,10 @@ class Table:
         "Several columns as a message names them."
         return _listed(map(self.label, columns))
 
-    def blocks(self) -> Iterator[Any]:
-        "The rows in blocks of 16 MB, or of 4p rows if that is more."
+    def blocks(self, least: int = 16) -> Iterator[Any]:
+        "The rows in blocks of 16 MB, or of `least` rows if that is more."
         n_rows, p = self.values.shape
-        step = max(4 * p, 2**21 // p)
+        step = max(least, 2**21 // p)
         return (self.values[start : start + step] for start in range(0, n_rows, step))
 
     def check_finite(self) -> None:
@@ -60,18 +62,19 @@ class Table:
                 "Drop those rows or columns, or fill them in yourself, and try again."
             )
 
-    def rows(self) -> Floats:
-        "All rows as finite float64. This may be the caller's own array: do not write to it."
+    def rows(self, block: Any = None) -> Floats:
+        "All rows, or one of `blocks`, as finite float64. Do not write to the result."
         if self.distributed:
             raise TypeError(
                 "This needs the rows themselves, and a Dask array gives only its moments. "
                 "Pass X.compute(), or fit NonlinearShrinkage without weights."
             )
-        if not np.isfinite(self.values).all():
+        values = self.values if block is None else block
+        if not np.isfinite(values).all():
             self.check_finite()
-        return np.asarray(self.values, dtype=np.float64)
+        return np.asarray(values, dtype=np.float64)
 
-# %% ../../nbs/120_tables.ipynb #5b86d9d1
+# %% ../../nbs/120_tables.ipynb #b75810b8
 def _refuse(kinds: list[str]) -> None:
     if kinds:
         raise ValueError(
@@ -81,9 +84,12 @@ def _refuse(kinds: list[str]) -> None:
 
 
 def _from_pandas(frame: Any) -> Table:
+    from pandas import SparseDtype
     from pandas.api.types import infer_dtype
 
     dtypes, labels = list(frame.dtypes), frame.columns.tolist()
+    if any(isinstance(d, SparseDtype) for d in set(dtypes)):
+        raise TypeError("X has sparse columns, and centring would fill them in. Make them dense.")
     numeric = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
     odd = {j: infer_dtype(frame.iloc[:, j]) for j, d in enumerate(dtypes) if d.kind not in "biuf"}
     _refuse([f"{labels[j]!r} ({kind})" for j, kind in odd.items() if kind not in numeric])
@@ -104,12 +110,14 @@ def _from_polars(frame: Any) -> Table:
     eps = [precision_of(np.dtype("f4")) if t == pl.Float32 else EPS for _, t in types]
     return Table(frame.cast(pl.Float64).to_numpy(), list(frame.columns), np.array(eps))
 
-# %% ../../nbs/120_tables.ipynb #b46f7132
+# %% ../../nbs/120_tables.ipynb #9fd47596
 def _as_array(X: Any) -> Any:
     if sparse.issparse(X):
         raise TypeError("X is sparse, and centring would fill it in. Pass X.toarray().")
     if _is(X, "dask.dataframe", "DataFrame"):
         raise TypeError("X is a Dask DataFrame. Pass X.to_dask_array(lengths=True).")
+    if _is(X, "polars", "LazyFrame"):
+        raise TypeError("X is a polars LazyFrame. Pass X.collect().")
     if _is(X, "dask.array", "Array"):
         return X
     if isinstance(X, np.ma.MaskedArray) and np.ma.getmaskarray(X).any():
@@ -120,8 +128,20 @@ def _as_array(X: Any) -> Any:
         raise ValueError("The rows of X must all have the same length.") from error
 
 
+def _from_objects(array: Any) -> Floats:
+    "Python objects as float64; `frame.to_numpy()` gives these when the columns' types differ."
+    others = (str, bytes, complex, datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+    found = [next((v for v in column if isinstance(v, others)), None) for column in array.T]
+    _refuse([f"{j} ({type(v).__name__})" for j, v in enumerate(found) if v is not None])
+    if "pandas" in sys.modules:
+        array = np.where(sys.modules["pandas"].isna(array), np.nan, array)
+    return np.asarray(array, dtype=np.float64)
+
+
 def _from_array(X: Any) -> Table:
     array = _as_array(X)
+    if array.ndim == 0:
+        raise ValueError(f"X must be a 2-D array or a data frame; got {type(X).__name__}.")
     if array.ndim != 2:
         raise ValueError(
             f"X must be 2-D, (n_samples, n_features); got shape {array.shape}. Reshape your "
@@ -130,9 +150,7 @@ def _from_array(X: Any) -> Table:
     if array.dtype.kind == "c":
         raise ValueError("Complex data not supported: pass real and imaginary parts as columns.")
     if array.dtype.kind == "O":
-        text = [any(isinstance(v, str | bytes) for v in column) for column in array.T]
-        _refuse([f"{j} (text)" for j in np.flatnonzero(text)])
-        array = array.astype(np.float64)
+        array = _from_objects(array)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers, not text or dates; got dtype {array.dtype}.")
     return Table(array, None, np.full(array.shape[1], precision_of(array.dtype)))
@@ -141,6 +159,15 @@ def _from_array(X: Any) -> Table:
 def _is(X: object, module: str, name: str) -> bool:
     "Whether `X` is a `module.name`, without importing a module that nobody has used."
     return module in sys.modules and isinstance(X, getattr(sys.modules[module], name))
+
+# %% ../../nbs/120_tables.ipynb #b6f8695a
+def _was_float32(values: Any) -> bool:
+    "Whether the first rows of a float64 array use the bits of a float32, and no more."
+    if values.dtype != np.float64 or (math.frexp(values[0, 0])[0] * 2**24) % 1:
+        return False
+    top = values[:64, :1024]
+    bits = np.frexp(top[np.isfinite(top) & (top != np.rint(top))])[0] * 2**20
+    return bool((bits % 1).any() and not (bits * 2**4 % 1).any())
 
 
 def as_table(X: Any, min_rows: int = 2) -> Table:
@@ -154,9 +181,11 @@ def as_table(X: Any, min_rows: int = 2) -> Table:
         raise ValueError(f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
     if n_rows < min_rows:
         raise ValueError(f"X has {n_rows} sample(s), but this needs at least {min_rows} rows.")
+    if not table.distributed and _was_float32(table.values):
+        return replace(table, eps=np.full(p, precision_of(np.dtype("f4"))))
     return table
 
-# %% ../../nbs/120_tables.ipynb #4ccddfec
+# %% ../../nbs/120_tables.ipynb #8ca4efbf
 def labelled_like(X: Any, matrix: Floats) -> Any:
     "A p × p `matrix` with the column labels of `X`, if it has any."
     if _is(X, "pandas", "DataFrame"):
@@ -174,17 +203,23 @@ def remember_columns(estimator: Any, table: Table) -> None:
         estimator.feature_names_in_ = np.array(table.columns, dtype=object)
 
 
+def _bullets(title: str, labels: set[Hashable]) -> str:
+    names = sorted(map(str, labels))
+    lines = [f"- {name}\n" for name in names[:10] + ["..."] * (len(names) > 10)]
+    return f"Feature names {title}:\n{''.join(lines)}" if names else ""
+
+
 def matching_table(estimator: Any, X: Any) -> Table:
     "`X` as a `Table`, if its columns are those that `estimator` was fitted on."
     table = as_table(X, min_rows=1)
     old, new = estimator._columns, table.columns
     if old is not None and new is not None and old != new:
-        unseen, missing = (sorted(map(repr, set(a) - set(b))) for a, b in [(new, old), (old, new)])
-        cause = "Feature names must be in the same order as they were in fit: reorder the columns."
-        if unseen or missing:
-            cause = f"Unseen: {_listed(unseen) or 'none'}. Missing: {_listed(missing) or 'none'}."
+        unseen, missing = set(new) - set(old), set(old) - set(new)
+        cause = _bullets("unseen at fit time", unseen)
+        cause += _bullets("seen at fit time, yet now missing", missing)
         raise ValueError(
-            f"The feature names should match those that were passed during fit.\n{cause}"
+            "The feature names should match those that were passed during fit.\n"
+            + (cause or "Feature names must be in the same order as they were in fit.")
         )
     if (p := table.values.shape[1]) != estimator.n_features_in_:
         raise ValueError(

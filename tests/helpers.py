@@ -1,0 +1,46 @@
+"""Data and assertions that the tests of inputs, contracts and size share."""
+
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from covshrink import DataWarning, SpectralEstimator
+
+
+class Linear(SpectralEstimator):
+    """A rule simple enough to check by hand: a tenth of the way to the mean eigenvalue."""
+
+    def _shrink(self, sample, table):
+        return 0.9 * sample.eigenvalues + 0.1 * sample.eigenvalues.mean()
+
+
+def correlated(rows, p, seed=0):
+    """Gaussian rows whose covariance has eigenvalues from 1 to 10 on random axes."""
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.standard_normal((p, p)))[0]
+    return (rng.standard_normal((rows, p)) * np.sqrt(np.geomspace(1, 10, p))) @ axes
+
+
+def average_reference(rows, dtype="float64", common=0, unit=1e-13):
+    """32 channels with each row's mean subtracted in `dtype` arithmetic: rank 31."""
+    shared = common * np.random.default_rng(1).standard_normal((rows, 1))
+    X = ((correlated(rows, 32) + shared) * unit).astype(dtype)
+    return X - X.mean(axis=1, keepdims=True)
+
+
+def assert_close(actual, expected, tolerance=1e-9):
+    """Agreement relative to the largest entry, whatever the units."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    assert np.abs(actual - expected).max() <= tolerance * np.abs(expected).max()
+
+
+@contextmanager
+def no_warnings():
+    """Fail on a warning about the data, the arithmetic or convergence."""
+    with warnings.catch_warnings():
+        for category in (DataWarning, RuntimeWarning, ConvergenceWarning):
+            warnings.simplefilter("error", category)
+        yield
