@@ -10,8 +10,39 @@ it is there to be read, and may change between releases.
 
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
+from .penalized.cernn import CERNN
+from .penalized.cnr import CNR
+from .penalized.discriminant import ShrinkageDiscriminant
+from .penalized.mixture import CERNNMixture
+from .plots.validation import plot_validation
+from .nonlinear.estimator import NonlinearShrinkage
+from .nonlinear.functions import shrink, shrink_covariance, shrink_eigenvalues
+from .nonlinear.oracle import oracle_eigenvalues
+from .nonlinear.pca import ShrinkagePCA
+from .plots.scree import plot_scree
+from .plots.spectrum import plot_shrinkage, plot_spectrum
+from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
+from .spectrum.quest import quest, quest_jacobian
 
 __all__ = [
+    "NonlinearShrinkage",
+    "shrink",
+    "shrink_covariance",
+    "shrink_eigenvalues",
+    "oracle_eigenvalues",
+    "plot_shrinkage",
+    "plot_spectrum",
+    "SpectrumEstimate",
+    "estimate_spectrum",
+    "quest",
+    "quest_jacobian",
+    "CERNN",
+    "CERNNMixture",
+    "CNR",
     "DataWarning",
+    "ShrinkageDiscriminant",
+    "ShrinkagePCA",
     "SpectralEstimator",
+    "plot_scree",
+    "plot_validation",
 ]

@@ -1,0 +1,100 @@
+"""Estimating the population spectrum."""
+
+import numpy as np
+import pytest
+from conftest import reference_cases
+from numpy.testing import assert_allclose
+from scipy.stats import beta
+from sklearn.exceptions import ConvergenceWarning
+
+from covshrink import DataWarning, NonlinearShrinkage, estimate_spectrum, quest
+from covshrink.book import draw, running_example
+from covshrink.spectrum import fast_fit
+
+methods = pytest.mark.parametrize("method", ["exact", "grid"])
+
+
+def sample_eigenvalues(tau, n, rng):
+    X = draw(tau, n, rng)
+    return np.linalg.eigvalsh(X.T @ X / n)
+
+
+@pytest.mark.parametrize(
+    "case", reference_cases("quest_inversion"), ids=lambda case: f"{case['p']}x{case['n']}"
+)
+def test_published_estimator_fits_at_least_as_well_as_r(case):
+    lam, n = case["sample_eigenvalues"], case["n"]
+    result = estimate_spectrum(lam, n, method="grid")
+    objective = np.mean((quest(result.eigenvalues, n, method="grid") - lam) ** 2)
+    assert result.converged and objective <= case["objective"]
+    assert_allclose(result.objective, objective, rtol=1e-9)
+
+
+def test_the_eight_beta_shapes_of_table_5_1(rng):
+    errors = []
+    for a, b in [(1, 1), (1, 2), (2, 1), (1.5, 1.5), (0.5, 0.5), (5, 5), (5, 2), (2, 5)]:
+        tau = 1 + 10 * beta.ppf((np.arange(800) + 0.5) / 800, a, b)
+        estimate = estimate_spectrum(sample_eigenvalues(tau, 1600, rng), 1600).eigenvalues
+        errors.append(np.mean((estimate - tau) ** 2))
+    assert np.mean(errors) <= 0.10
+
+
+@pytest.mark.parametrize("n", [50, 100, 400])
+def test_estimate_ascends_and_keeps_the_trace(n, rng):
+    lam = sample_eigenvalues(np.append(np.ones(97), [5, 20, 500]), n, rng)
+    tau = estimate_spectrum(lam, n).eigenvalues
+    assert np.all(np.diff(tau) >= 0) and tau[0] > 0
+    assert_allclose(tau.sum(), lam.sum())
+    assert_allclose(np.median(tau), 1, rtol=0.2)
+
+
+@methods
+@pytest.mark.parametrize("n", [25, 50, 500])
+def test_known_clusters_are_recovered_from_their_own_prediction(method, n):
+    tau = running_example(50)
+    lam = quest(tau, n, method=method)
+    result = estimate_spectrum(lam, n, method=method, multiplicities=[10, 20, 20])
+    assert len(set(result.eigenvalues)) == 3
+    assert_allclose(result.eigenvalues, tau, rtol=0.05)
+
+
+@methods
+def test_one_cluster_is_the_mean(method, rng):
+    lam = sample_eigenvalues(np.full(40, 2.0), 80, rng)
+    result = estimate_spectrum(lam, 80, method=method, multiplicities=[40])
+    assert_allclose(result.eigenvalues, lam.mean(), rtol=0.02)
+
+
+@methods
+def test_units_and_order_do_not_matter(method, rng):
+    lam = sample_eigenvalues(running_example(10), 30, rng)
+    moved = estimate_spectrum(lam[::-1] * 2.0**-300, 30, method=method).eigenvalues
+    assert_allclose(moved * 2.0**300, estimate_spectrum(lam, 30, method=method).eigenvalues)
+
+
+def test_population_zeros_stay_zero(rng):
+    lam = sample_eigenvalues(running_example(10), 30, rng)
+    with pytest.warns(DataWarning, match="2 of the 12"):
+        padded = estimate_spectrum(np.append([-1e-16, 1e-16], lam), 30).eigenvalues
+    assert_allclose(padded, np.append([0, 0], estimate_spectrum(lam, 30).eigenvalues))
+
+
+def test_missing_rank_in_a_wide_sample_lowers_n(rng):
+    lam = sample_eigenvalues(running_example(30), 10, rng)
+    with pytest.warns(DataWarning, match="from 12 to 10"):
+        lowered = estimate_spectrum(lam, 12).eigenvalues
+    assert_allclose(lowered, estimate_spectrum(lam, 10).eigenvalues)
+
+
+@pytest.mark.parametrize("sizes", [[2, 2], [3, 0], [1.5, 1.5], [4, -1], [[1, 2]]])
+def test_bad_multiplicities_are_named(sizes):
+    with pytest.raises(ValueError, match="multiplicities"):
+        estimate_spectrum([1, 2, 3], 10, multiplicities=sizes)
+
+
+def test_a_search_cut_short_warns_and_keeps_its_best_point(monkeypatch, rng):
+    monkeypatch.setattr(fast_fit, "MAX_STEPS", 1)
+    with pytest.warns(ConvergenceWarning):
+        model = NonlinearShrinkage().fit(draw(running_example(50), 150, rng))
+    assert model.converged_ is False
+    assert np.linalg.eigvalsh(model.covariance_)[0] > 0.5
