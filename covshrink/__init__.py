@@ -10,6 +10,9 @@ it is there to be read, and may change between releases.
 
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
+from .correlated.estimator import CorrelatedShrinkage
+from .correlated.models import ARMA, ExponentialDecay
+from .correlated.robust import RobustShrinkage
 from .penalized.cernn import CERNN
 from .penalized.cnr import CNR
 from .penalized.discriminant import ShrinkageDiscriminant
@@ -25,6 +28,7 @@ from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
 from .spectrum.quest import quest, quest_jacobian
 
 __all__ = [
+    "ARMA",
     "NonlinearShrinkage",
     "shrink",
     "shrink_covariance",
@@ -39,7 +43,10 @@ __all__ = [
     "CERNN",
     "CERNNMixture",
     "CNR",
+    "CorrelatedShrinkage",
     "DataWarning",
+    "ExponentialDecay",
+    "RobustShrinkage",
     "ShrinkageDiscriminant",
     "ShrinkagePCA",
     "SpectralEstimator",

@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['generalised_quantiles']
 
-# %% ../../nbs/620_generalised_equation.ipynb #c745baac
+# %% ../../nbs/620_generalised_equation.ipynb #5deb154f
 import cmath
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
@@ -15,10 +17,19 @@ import numpy as np
 from ..core.arguments import Floats
 from .transforms import Atoms, Complexes
 
-# %% ../../nbs/620_generalised_equation.ipynb #182e4957
-_compiled = numba.njit(
-    cache=__name__ != "__main__", error_model="numpy", fastmath={"reassoc"}, nogil=True
-)
+# %% ../../nbs/620_generalised_equation.ipynb #61659c03
+def _compiled(function: Callable[..., Any]) -> Any:
+    options: Any = {"fastmath": {"reassoc"}, "error_model": "numpy", "nogil": True}
+    try:
+        return numba.njit(cache=__name__ != "__main__", **options)(function)
+    except RuntimeError:  # no writable folder for the cache
+        return numba.njit(**options)(function)
+
+
+@_compiled
+def _inverse(z: complex) -> complex:
+    "1/z, as NaN and not an exception when a wild trial step has made z zero."
+    return z.conjugate() * (1 / (z.real * z.real + z.imag * z.imag))
 
 
 @_compiled
@@ -33,9 +44,9 @@ def _side(Z: complex, values: Floats, mass: Floats) -> tuple[complex, complex]:
         slope_real += term * inverse * (y * y - x * x)
         slope_imag += term * inverse * 2 * x * y
     u = complex(real, imag)
-    return u, Z * complex(slope_real, slope_imag) / u
+    return u, Z * complex(slope_real, slope_imag) * _inverse(u)
 
-# %% ../../nbs/620_generalised_equation.ipynb #07c048a9
+# %% ../../nbs/620_generalised_equation.ipynb #9299415e
 _Spectra = tuple[Floats, Floats, Floats, Floats]  # τ, c w, a, and the shares of a
 
 
@@ -45,8 +56,8 @@ def _newton(z: complex, Z: complex, W: complex, spectra: _Spectra) -> tuple[comp
     tau, mass, a, shares = spectra
     for _ in range(12):
         (u, e), (v, f) = _side(Z, tau, mass), _side(W, a, shares)
-        gap, miss = cmath.log(v / u), cmath.log(z / (Z * W * u))
-        dZ = (gap + f * miss) / (e + f + e * f)
+        gap, miss = cmath.log(v * _inverse(u)), cmath.log(z * _inverse(Z * W * u))
+        dZ = (gap + f * miss) * _inverse(e + f + e * f)
         dW = miss - (1 + e) * dZ
         Z, W = Z * cmath.exp(dZ), W * cmath.exp(dW)
         if abs(gap) + abs(miss) < 1e-7:
@@ -90,7 +101,7 @@ def _angles(Z: complex, values: Floats, mass: Floats) -> float:
         total += mass[k] * math.atan2(values[k] * Z.imag, real)
     return total
 
-# %% ../../nbs/620_generalised_equation.ipynb #8377979a
+# %% ../../nbs/620_generalised_equation.ipynb #ea727d1e
 @_compiled
 def _quantiles(above: Floats, x: Floats, Zs: Complexes, n: float, spectra: _Spectra) -> None:
     "Move each guess `x` to where the count is `above`, and record Z there."
@@ -100,7 +111,7 @@ def _quantiles(above: Floats, x: Floats, Zs: Complexes, n: float, spectra: _Spec
         low, high, reach = 0.0, math.inf, 0.5
         for _ in range(100):
             move = math.log(x[j] / here)
-            dZ = f * move / (e + f + e * f)
+            dZ = f * move * _inverse(e + f + e * f)
             Z, W = _solve(x[j], Z * cmath.exp(dZ), W * cmath.exp(move - (1 + e) * dZ), spectra)
             here, (u, e), f = x[j], _side(Z, tau, mass), _side(W, a, shares)[1]
             count = (_angles(Z, tau, mass) + _angles(W, a, shares) + u.imag) * n / math.pi
