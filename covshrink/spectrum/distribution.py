@@ -11,15 +11,15 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..core.arguments import Floats
 
-# %% ../../nbs/250_distribution.ipynb #b0f8f4e0
+# %% ../../nbs/250_distribution.ipynb #8910e6a2
 def cumulative_count(x: Floats, f: Floats, size: int) -> Floats:
     "How many of an interval's `size` eigenvalues lie below each `x`."
-    area = cumulative_trapezoid(f, x, initial=0)
+    area = cumulative_trapezoid(4 * x**0.75 * f, x**0.25, initial=0)
     return np.asarray(size * (area / area[-1]))
 
-# %% ../../nbs/250_distribution.ipynb #cf127ae2
+# %% ../../nbs/250_distribution.ipynb #4fc7a4f2
 def area_derivative(x: Floats, f: Floats, d_x: Floats, d_f: Floats) -> Floats:
-    "The derivative of the running trapezoid sum (1), given those of `x` and `f`."
+    "The derivative of a running trapezoid sum of `f` over `x`, given theirs."
     strips = np.diff(d_x, axis=0) * (f[1:] + f[:-1])[:, None]
     strips += np.diff(x)[:, None] * (d_f[1:] + d_f[:-1])
     return np.vstack([np.zeros(d_x.shape[1]), strips.cumsum(axis=0) / 2])
@@ -27,5 +27,9 @@ def area_derivative(x: Floats, f: Floats, d_x: Floats, d_f: Floats) -> Floats:
 
 def count_derivative(x: Floats, f: Floats, size: int, d_x: Floats, d_f: Floats) -> Floats:
     "The derivative of `cumulative_count`, by equation (3)."
-    area, d_area = cumulative_trapezoid(f, x, initial=0), area_derivative(x, f, d_x, d_f)
+    zeta, g = x**0.25, 4 * x**0.75 * f
+    relative = np.divide(d_x, x[:, None], out=np.zeros_like(d_x), where=x[:, None] > 0)
+    d_zeta = zeta[:, None] * relative / 4
+    d_g = 4 * zeta[:, None] ** 3 * d_f + 0.75 * g[:, None] * relative
+    area, d_area = cumulative_trapezoid(g, zeta, initial=0), area_derivative(zeta, g, d_zeta, d_g)
     return np.asarray(size / area[-1] * (d_area - np.outer(area / area[-1], d_area[-1])))

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['MAX_STEPS', 'Fit', 'fast_fit', 'spread_out']
 
-# %% ../../nbs/320_fast_inversion.ipynb #fe53828b
+# %% ../../nbs/320_fast_inversion.ipynb #bbacf99a
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def _softened(z: Floats) -> tuple[Floats, Floats]:
     s = 1 / np.sqrt(1 - np.minimum(z, 0) * (2 / 3))
     return z * s, s * (1 + s * s) / 2
 
-# %% ../../nbs/320_fast_inversion.ipynb #9dcc30ae
+# %% ../../nbs/320_fast_inversion.ipynb #113f16a3
 class _Point(NamedTuple):
     "The objective at one value of the unknowns."
 
@@ -46,11 +46,11 @@ class _Objective:
         x, theta, slope = self.predict(np.exp(unknowns.cumsum()))
         e, d_e = _softened(np.log(self.means / x))
         residual, g = self.weights * e, unknowns[1:]
-        cost = residual @ residual / 2 + self.b @ g - self.a @ np.log(-np.expm1(-g))
+        cost = float(residual @ residual / 2 + self.b @ g - self.a @ np.log(-np.expm1(-g)))
         by_gap = slope[:, ::-1].cumsum(axis=1)[:, ::-1]  # a gap moves every atom above it
         return _Point(unknowns, cost, residual, by_gap * (self.weights * d_e / x)[:, None], theta)
 
-# %% ../../nbs/320_fast_inversion.ipynb #821925fa
+# %% ../../nbs/320_fast_inversion.ipynb #07cb76e2
 MAX_STEPS = 200
 
 
@@ -61,7 +61,7 @@ def _step(objective: _Objective, at: _Point, damping: float) -> tuple[Floats, fl
     downhill[1:] += objective.a * q - objective.b
     diagonal = matrix.reshape(-1)[len(matrix) + 1 :: len(matrix) + 1]
     diagonal += objective.a * q * (1 + q) + damping * objective.span * (1 + 1 / g**2)
-    step = np.linalg.solve(matrix, downhill)
+    step: Any = np.linalg.solve(matrix, downhill)
     promise = float(downhill @ step) / 2
     step *= 2 / max(np.abs(step.cumsum()).max(), 2)
     step[1:] = np.maximum(step[1:], -0.75 * g)
@@ -85,7 +85,7 @@ def _minimise(objective: _Objective, start: Floats, tol: float) -> tuple[_Point,
             damping *= 6
     return best, False, MAX_STEPS + 1
 
-# %% ../../nbs/320_fast_inversion.ipynb #372e0055
+# %% ../../nbs/320_fast_inversion.ipynb #52a55ba2
 _TWO_NODES = np.array([0.5 - 12**-0.5, 0.5 + 12**-0.5]), np.array([0.5, 0.5])
 
 
@@ -117,9 +117,11 @@ def fast_fit(
     nu = np.add.reduceat(freedom(rank, n), edges[:-1] - edges[0])
 
     F, span = bounds[1:-1] / p, (counts[1:] + counts[:-1]) / (2 * p)
-    a, b = 0.3 * span, (1 - F) * (F + 2 * (1 - F) / (p * F))
+    a, b = 0.3 * span, (1 - F) * (F / 2 + 2 * (1 - F) / (p * F))
     predict = Predictor(counts, n, edges, _TWO_NODES, tol / 2)
-    objective = _Objective(predict, means, np.sqrt(nu / 2), strength * a, strength * b, span)
+    objective = _Objective(
+        predict, means, np.sqrt(nu / 2), strength * a, strength * b, strength * span
+    )
 
     centres = bounds[:-1] + counts / 2
     guess = np.interp(centres, edges[:-1] + sizes / 2, first_guess(means, sizes, p, n))

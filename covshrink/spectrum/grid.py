@@ -12,9 +12,9 @@ from ..core.arguments import Floats
 from .marchenko_pastur import Population
 from .support import Interval, edge_derivative
 
-# %% ../../nbs/220_grid.ipynb #824022f9
+# %% ../../nbs/220_grid.ipynb #39894a2f
 def _fractions(pop: Population, piece: Interval) -> Floats:
-    inside = piece.size * int(np.ceil(100 / min(pop.p, pop.n)))
+    inside = piece.size * int(np.ceil(100 / pop.rank))
     return np.asarray(np.sin(np.linspace(0, np.pi / 2, inside + 2)) ** 2)
 
 

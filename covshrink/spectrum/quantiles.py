@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 from ..core.arguments import Floats, Indices
 from .distribution import area_derivative
 
-# %% ../../nbs/260_quantiles.ipynb #4bb50d31
+# %% ../../nbs/260_quantiles.ipynb #aa4b3e0f
 def _locate(count: Floats, x: Floats) -> tuple[Indices, Floats, Floats]:
     "For each whole number: its segment j, its distance h into it, and the slope s."
     whole = np.arange(round(count[-1]) + 1)
@@ -23,7 +23,8 @@ def _locate(count: Floats, x: Floats) -> tuple[Indices, Floats, Floats]:
 def bin_averages(count: Floats, x: Floats) -> Floats:
     "The mean of `x` between each two whole numbers of `count`."
     j, h, slope = _locate(count, x)
-    return np.diff(cumulative_trapezoid(x, count, initial=0)[j] + h * x[j] + h**2 * slope / 2)
+    whole: Floats = cumulative_trapezoid(x, count, initial=0)[j]
+    return np.diff(whole + h * x[j] + h**2 * slope / 2)
 
 # %% ../../nbs/260_quantiles.ipynb #168fa3d6
 def bin_derivative(count: Floats, x: Floats, d_count: Floats, d_x: Floats) -> Floats:

@@ -52,7 +52,7 @@ def _point_in_gap(pop: Population, k: int) -> float | None:
     lowest = _root(slope, a, b, tau[k])
     return lowest if _phi(pop, lowest) < 1 else None
 
-# %% ../../nbs/210_support.ipynb #b79b9c31
+# %% ../../nbs/210_support.ipynb #6bd3e6fe
 class Interval(NamedTuple):
     "One piece of the support, in ξ."
 
@@ -72,6 +72,8 @@ def support(pop: Population) -> list[Interval]:
     sizes[0] -= sizes.sum() - pop.rank
 
     def edge(k: int, beyond: float) -> float:
+        if beyond < 0 and pop.counts.sum() == pop.n:
+            return 0.0  # phi(0) = c = 1 exactly; a root finder would leave rounding error
         inside = tau[k] + np.copysign(r[k] / 2, beyond - tau[k])
         return _root(lambda xi: _phi(pop, xi) - 1, inside, beyond, tau[k])
 
