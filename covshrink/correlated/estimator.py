@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['CorrelatedShrinkage']
 
-# %% ../../nbs/680_correlated_shrinkage.ipynb #8d4b0a72
+# %% ../../nbs/680_correlated_shrinkage.ipynb #7003616f
 from dataclasses import replace
 from typing import Any, Self
 
@@ -15,7 +15,12 @@ from ..core.arguments import Floats, check_flag, check_option
 from ..core.base import SpectralEstimator
 from ..core.sample import SampleSpectrum, sample_spectrum
 from ..core.table import Table, as_table
-from .fitting import check_series, fit_arma, is_autocorrelated, periodograms
+from covshrink.correlated.fitting import (
+    check_series,
+    cosine_coefficients,
+    fit_arma,
+    is_autocorrelated,
+)
 from .models import ARMA, Autocorrelation, as_model, is_stationary
 from covshrink.correlated.windows import (
     Windows,
@@ -28,7 +33,7 @@ from covshrink.correlated.windows import (
 from ..nonlinear.dependent import dependent_rule
 from ..nonlinear.rules import Shrunk, check_rule
 
-# %% ../../nbs/680_correlated_shrinkage.ipynb #e0faf6f6
+# %% ../../nbs/680_correlated_shrinkage.ipynb #8c968532
 def _examine(table: Table, standardize: bool) -> ARMA:
     "The ARMA model of the rows, with a warning if no one model can describe them."
     rows = table.rows()
@@ -41,9 +46,9 @@ def _examine(table: Table, standardize: bool) -> ARMA:
     Z /= size[varies] if standardize else size.max()
     if standardize:
         Z /= Z.std(axis=0)
-    dependent, power = is_autocorrelated(Z), periodograms(Z)
-    model = fit_arma(power) if dependent else ARMA()
-    check_series(power, model, table, np.flatnonzero(varies))
+    dependent, C = is_autocorrelated(Z), cosine_coefficients(Z)
+    model = fit_arma(C) if dependent else ARMA()
+    check_series(np.square(C, out=C), model, table, np.flatnonzero(varies))
     return model
 
 # %% ../../nbs/680_correlated_shrinkage.ipynb #25a9461d
