@@ -120,12 +120,12 @@ def _settle_rank(
     eigenvalues = np.concatenate([np.zeros(dimension - rank), sample.eigenvalues])
     return replace(sample, eigenvalues=eigenvalues, n=n, void=void)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #6aa6ae2c
+# %% ../../nbs/160_sample_spectrum.ipynb #54df63aa
 def decompose(
     moments: Moments,
     table: Table,  # for the columns' labels and precision
     assume_centered: bool = False,
-    standardize: bool = False,
+    standardize: bool | Floats = False,  # or the scales to divide by
 ) -> SampleSpectrum:
     "The spectrum of the sample covariance, or correlation, that `moments` describe."
     n, mean = moments.count - (not assume_centered), moments.origin + moments.shift
@@ -136,10 +136,10 @@ def decompose(
         matrix = matrix[:, active] if is_root else matrix[np.ix_(active, active)]
         squares, noise = squares[active], noise[active]
     scale = None
-    if standardize:
-        deviation = np.sqrt(squares / n)
+    if (given := isinstance(standardize, np.ndarray)) or standardize:
+        deviation = np.asarray(standardize)[active] if given else np.sqrt(squares / n)
         matrix = matrix / (deviation if is_root else np.outer(deviation, deviation))
-        squares, noise = np.full(len(active), float(n)), noise / deviation**2
+        squares, noise = squares / deviation**2, noise / deviation**2
         scale = np.full(p, deviation.min())
         scale[active] = deviation
     values, vectors = eigenpairs(matrix, is_root, n, squares, noise)
@@ -158,11 +158,11 @@ def decompose(
     empty = _empty_directions(sample, noise / n, active) if len(values) < len(active) else []
     return _settle_rank(sample, table, active, empty)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #10c9eb5a
+# %% ../../nbs/160_sample_spectrum.ipynb #31ce53b5
 def sample_spectrum(
     table: Table,
     assume_centered: bool = False,
-    standardize: bool = False,
+    standardize: bool | Floats = False,
     sample_weight: ArrayLike | None = None,
 ) -> SampleSpectrum:
     "Decompose the sample covariance of `table`, once."

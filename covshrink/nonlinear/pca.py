@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['components_needed', 'ShrinkagePCA']
 
-# %% ../../nbs/470_pca.ipynb #c9ac9e59
+# %% ../../nbs/470_pca.ipynb #8394ca48
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import isqrt
@@ -15,10 +15,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import fft, sparse
 from scipy.sparse.csgraph import connected_components
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.arguments import EPS, Floats, check_flag, check_option
+from ..core.base import LazyEstimator
 from ..core.eigensystem import check_fits_in_memory
 from ..core.sample import sample_spectrum
 from ..core.table import as_table, matching_table, remember_columns
@@ -137,8 +138,8 @@ def _check_n_components(value: object, p: int) -> None:
             f"variance in (0, 1]; got {value!r}."
         )
 
-# %% ../../nbs/470_pca.ipynb #4448576e
-class ShrinkagePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+# %% ../../nbs/470_pca.ipynb #2eaadd56
+class ShrinkagePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, LazyEstimator):
     """Principal component analysis whose explained variances hold on new data.
 
     The components are those of ordinary PCA, in the same order. Their variances come from
