@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+import covshrink
 from covshrink import DataWarning, SpectralEstimator
 
 
@@ -44,3 +45,27 @@ def no_warnings():
         for category in (DataWarning, RuntimeWarning, ConvergenceWarning):
             warnings.simplefilter("error", category)
         yield
+
+
+COVARIANCES = ["NonlinearShrinkage", "CERNN", "CNR", "CorrelatedShrinkage", "RobustShrinkage"]
+ESTIMATORS = [*COVARIANCES, "ShrinkagePCA", "ShrinkageDiscriminant", "CERNNMixture"]
+
+
+def make(name, **options):
+    """The estimator `name` with its defaults, and a fixed seed where it draws at random."""
+    seed = {"random_state": 0} if name == "CERNNMixture" else {}
+    return getattr(covshrink, name)(**seed | options)
+
+
+def fit(name, X, **options):
+    """`make(name)` fitted to `X`; a classifier is given two alternating classes."""
+    return make(name, **options).fit(X, np.arange(np.shape(X)[0]) % 2)
+
+
+def covariance(estimator):
+    """The covariance matrix that a fitted estimator holds, or the first if it has several."""
+    if isinstance(estimator, SpectralEstimator):
+        return estimator.covariance_
+    if hasattr(estimator, "get_covariance"):
+        return estimator.get_covariance()
+    return estimator.covariances_[0]

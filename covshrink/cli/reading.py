@@ -215,7 +215,7 @@ def _data_columns(
         raise ValueError("No column of numbers is left.")
     return data, index
 
-# %% ../../nbs/735_finding_the_table.ipynb #5066a5b1
+# %% ../../nbs/735_finding_the_table.ipynb #b6208ed1
 @dataclass(frozen=True)
 class Data:
     "What a file held."
@@ -265,6 +265,12 @@ def _find_table(sheet: list[Row], sep: str, layout: Layout, notes: list[str]) ->
     if not body:
         raise ValueError("There are no rows of numbers below the header.")
     lines = [row.line for row in body]
+    pairs = not header and start and (sep, width, layout.sep) == (",", 2, None)
+    if pairs and all(str(row.cells[-1]).isdecimal() for row in body):
+        raise ValueError(
+            f"Line {lines[0]} could be two columns, or one with a decimal comma. "
+            "Pass --sep comma or --sep semicolon."
+        )
     notes += _skipped(rows, lines, header)
     labels = _labels(header, body, width, sep)
     names = [label or f"column {j + 1}" for j, label in enumerate(labels)]
