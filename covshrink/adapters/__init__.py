@@ -1,0 +1,29 @@
+"""covshrink's estimators in the forms that other libraries take.
+
+- `SkfolioCovariance`: for skfolio's `covariance_estimator=`. It needs skfolio installed.
+- `annualized_covariance`: prices to the labelled annual matrix that PyPortfolioOpt takes.
+- `channel_covariance`: for pyRiemann's `estimator=`, on channels × times.
+
+scikit-learn and nilearn take the estimators as they are.
+"""
+
+from typing import TYPE_CHECKING
+
+from .functions import annualized_covariance, channel_covariance
+
+if TYPE_CHECKING:
+    from .skfolio_class import SkfolioCovariance
+
+__all__ = ["SkfolioCovariance", "annualized_covariance", "channel_covariance"]
+
+
+def __getattr__(name: str) -> type:
+    if name != "SkfolioCovariance":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        from .skfolio_class import SkfolioCovariance
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"SkfolioCovariance needs skfolio: pip install skfolio ({error})", name=error.name
+        ) from error
+    return SkfolioCovariance
