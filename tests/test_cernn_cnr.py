@@ -291,3 +291,9 @@ def test_plots_say_what_they_need(rng):
         plot_validation(CNR(2).fit(rng.standard_normal((9, 3))))
     with pytest.raises(TypeError, match="CERNN or a CNR"):
         plot_validation(np.eye(3))
+
+
+def test_a_copied_column_is_found_when_it_makes_the_table_square(rng):
+    for X in rng.standard_normal((20, 40, 39)):
+        with pytest.warns(DataWarning, match="dependent columns: 0, 39"):
+            CERNN(1).fit(np.column_stack([X, X[:, 0]]))

@@ -62,7 +62,7 @@ def _varying_columns(table: Table, squares: Floats, noise: Floats) -> Indices:
         warn(f"Constant column(s) set aside: {table.name(np.flatnonzero(~varies))}.")
     return np.flatnonzero(varies)
 
-# %% ../../nbs/160_sample_spectrum.ipynb #03347ac8
+# %% ../../nbs/160_sample_spectrum.ipynb #d162de08
 def _repeats_explain(table: Table, n_rows: int, distinct: int) -> bool:
     "Whether `table` holds all `n_rows` rows, and they are a few repeats of `distinct` ones."
     if table.distributed or len(table.values) != n_rows or n_rows > 4 * distinct:
@@ -76,7 +76,8 @@ def _empty_directions(
     "Orthonormal directions emptied by copied columns, or by rows that sum to zero."
     V = sample.vectors
     p, rank = V.shape
-    groups = copied_columns(V) if rank > 1 else []  # on a line, all columns look alike
+    # The last digits of a faint eigenvector are rounding; on a line, all columns look alike.
+    groups = copied_columns(V * np.sqrt(sample.eigenvalues)) if rank > 1 else []
     found = [column for group in groups for column in contrasts(group, p)]
     total = np.zeros(p)
     total[active] = 1 if sample.scale is None else sample.scale[active] / sample.scale.max()
