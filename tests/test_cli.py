@@ -277,6 +277,12 @@ def test_a_label_that_looks_like_a_formula_stays_text(run):
     assert list(result().columns) == list(result().index) == ["'=A1", "'@risk", "-1"]
 
 
+def test_late_listings_are_counted_even_if_most_of_the_first_rows_are_empty(run):
+    late = FRAME.copy()
+    late.iloc[:20, 1] = late.iloc[:9, 2] = np.nan
+    assert "line 2, counted here: 'gold price' (20), 'oil' (9)" in run(late.to_csv())[1]
+
+
 def test_warnings_name_the_column_in_one_line(run):
     status, said = run(FRAME.assign(stuck=0.1).to_csv())
     assert status == 0 and "covshrink: warning: Constant column(s) set aside: 'stuck'.\n" in said

@@ -21,8 +21,10 @@ from helpers import (
 )
 from scipy import sparse
 from sklearn.base import is_classifier
+from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning
+from covshrink.nonlinear import rules
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"
@@ -30,6 +32,7 @@ pytestmark = pytest.mark.filterwarnings(
 every = pytest.mark.parametrize("name", ESTIMATORS)
 every_covariance = pytest.mark.parametrize("name", COVARIANCES)
 
+DIRECT = ["CERNN", "CNR", "ShrinkageDiscriminant"]  # these search a grid, and do not iterate
 X = correlated(60, 8)
 X.flags.writeable = False
 FRAME = pd.DataFrame(X, columns=list("abcdefgh"))
@@ -257,6 +260,17 @@ def test_assume_centered_leaves_the_mean_in(name):
     estimator = fit(name, X + 30, assume_centered=True)
     assert not estimator.location_.any()
     assert estimator.eigenvalues_.max() == pytest.approx(8 * 30**2, rel=0.5)
+
+
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in DIRECT])
+def test_a_fit_that_does_not_converge_warns_and_keeps_its_best_point(name, monkeypatch):
+    search, expected = rules.fast_fit, covariance(plain(name))
+    assert plain(name).converged_
+    monkeypatch.setattr(rules, "fast_fit", lambda *args: search(*args)._replace(converged=False))
+    with pytest.warns(ConvergenceWarning):
+        estimator = fit(name, X, **({"max_iter": 1} if name == "CERNNMixture" else {}))
+    assert estimator.converged_ is False
+    assert_close(covariance(estimator), expected, 1e-3)
 
 
 @every

@@ -61,6 +61,31 @@ def test_the_estimate_is_positive_definite(name, X, decades, coarse):
     assert np.linalg.eigvalsh(covariance(fit(name, X)))[0] > 0
 
 
+FAULTS = {
+    "stuck": lambda X, rng: np.c_[X, np.full(len(X), 0.1)],
+    "copy": lambda X, rng: np.c_[X, X[:, 0]],
+    "zero sum": lambda X, rng: np.c_[X, -X.sum(axis=1)],
+    "low rank": lambda X, rng: X @ rng.standard_normal((X.shape[1], 2 * X.shape[1])),
+    "repeats": lambda X, rng: np.r_[X, X[rng.integers(len(X), size=len(X))]],
+    "sparse": lambda X, rng: X * (rng.random(X.shape) < 0.2) + np.eye(*X.shape),
+    "float32": lambda X, rng: X.astype("float32"),
+}
+
+
+@every
+@pytest.mark.filterwarnings("ignore::covshrink.DataWarning")
+@few
+@given(
+    X=tables, faults=st.lists(st.sampled_from(list(FAULTS)), min_size=2, max_size=4, unique=True)
+)
+def test_several_faults_at_once_still_give_a_usable_estimate(name, X, faults):
+    for fault in faults:
+        X = FAULTS[fault](X, np.random.default_rng(0))
+    estimator = fit(name, X)
+    assert np.linalg.eigvalsh(covariance(estimator))[0] > 0
+    assert np.isfinite(estimator.score(X, np.arange(len(X)) % 2))
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the kernel rules warn near p = n
 @pytest.mark.parametrize(
     "options", [{}, {"loss": "precision"}, {"method": "analytical"}, {"method": "qis"}], ids=str

@@ -96,6 +96,7 @@ def cluster():
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # any free port
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=False, **options) as local,
         Client(local, set_as_default=True) as client,
@@ -146,6 +147,15 @@ def test_a_dask_array_gets_the_same_errors(cluster):
         NonlinearShrinkage().fit(array)
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
         NonlinearShrinkage().fit(array[array[:, 0] > 0])
+
+
+@pytest.mark.parametrize("name, options", [("CERNN", {"penalty": 3}), ("CNR", {"kappa": 3})])
+def test_a_given_penalty_needs_only_the_moments(cluster, name, options):
+    import dask.array as da
+
+    X = correlated(40, 4)
+    expected = fit(name, X, **options).covariance_
+    assert_close(fit(name, da.from_array(X, (10, 4)), **options).covariance_, expected)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
