@@ -42,7 +42,7 @@ from .rda import dealt_folds
 from .rule import cernn_rule, penalty_per_weight, weight_range
 from .validation import Folds, count_folds, random_source, split_rows
 
-# %% ../../nbs/560_discriminant_analysis.ipynb #afc67b01
+# %% ../../nbs/560_discriminant_analysis.ipynb #874baa83
 def class_means(rows: Floats, labels: Indices) -> Floats:
     "The mean of each class, a row each; `labels` count from 0."
     return np.array([rows[labels == k].mean(axis=0) for k in range(labels.max() + 1)])
@@ -51,9 +51,11 @@ def class_means(rows: Floats, labels: Indices) -> Floats:
 def scaled_sample(table: Table, labels: Indices) -> SampleSpectrum:
     "The spectrum of `table`, with each column in units of its deviation within the classes."
     rows = table.rows()
-    moved = rows - rows[0]
-    within = (moved - class_means(moved, labels)[labels]).var(axis=0)
-    scale = np.sqrt(within + moved.var(axis=0) / len(rows))
+    with np.errstate(over="ignore", invalid="ignore"):
+        moved = rows - rows[0]
+        within = (moved - class_means(moved, labels)[labels]).var(axis=0)
+        scale = np.sqrt(within + moved.var(axis=0) / len(rows))
+    scale[~((scale > 1e-140) & (scale < 1e140)) & moved.any(axis=0)] = 1  # refused below, by name
     scale[scale == 0] = scale[scale > 0].min() if scale.any() else 1
     return sample_spectrum(table, standardize=scale)
 

@@ -71,7 +71,7 @@ def _folds(cv: Any, random_state: Any, X: Floats, y: Any, groups: Any, repeats: 
         used = np.array(list(last.values()))
     return [(used[a], used[b]) for a, b in KFold(min(count, len(used)), **options).split(used)]
 
-# %% ../../nbs/520_cross_validation.ipynb #c972a15e
+# %% ../../nbs/520_cross_validation.ipynb #2cef81f0
 def _without(Z: Floats, total: Floats, train: Indices, p: int, assume_centered: bool) -> Cloud:
     "The cloud of `Z[train]`, from `total` = Z'Z."
     size, times = len(train), np.bincount(train, minlength=len(Z))
@@ -92,7 +92,8 @@ def validation_curve(
     assume_centered: bool = False,
 ) -> Floats:
     "Equation (1) for each value of the grid; minus infinity where a fit is singular."
-    total, scores = Z.T @ Z, []
+    total, n_tested = Z.T @ Z, sum(len(test) for _, test in folds)
+    scores: Floats | float = 0.0
     for train, test in folds:
         if len(train) > max(Z.shape[1], len(Z) / 2):
             cloud = _without(Z, total, train, p, assume_centered)
@@ -100,9 +101,8 @@ def validation_curve(
             cloud = cloud_of_rows(Z[train], p, assume_centered)
         d, squares = path(cloud), cloud.squares(Z[test]).mean(axis=0)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            score = cloud.log_density(squares, d)
-        scores.append(np.where(np.isfinite(score), score, -np.inf))
-    return np.asarray(np.average(scores, axis=0, weights=[len(test) for _, test in folds]))
+            scores += len(test) / n_tested * cloud.log_density(squares, d)
+    return np.where(np.isfinite(scores), scores, -np.inf)
 
 # %% ../../nbs/520_cross_validation.ipynb #f1da8fb9
 def check_setting(name: str, value: object, least: float) -> None:

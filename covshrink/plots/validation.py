@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from ..core.arguments import Floats, check_option
 from ..penalized.validation import ValidatedEstimator
 
-# %% ../../nbs/590_validation_plot.ipynb #7d30ad7c
+# %% ../../nbs/590_validation_plot.ipynb #09f78871
 def _draw_scores(ax: Any, grid: Floats, scores: Floats) -> None:
     finite = np.isfinite(scores)
     ax.plot(grid[finite], scores[finite], label="held-out score")
@@ -63,7 +63,6 @@ def plot_validation(estimator: Any, ax: Any = None, *, show: str = "score") -> A
     elif grid[0] > 0:
         ax.set_xscale("log")
     chosen = getattr(estimator, f"{name}_")
-    ax.axvline(chosen, color="black", linestyle=":", label=f"chosen: {chosen:.3g}")
-    ax.set_xlabel(name)
-    ax.legend()
+    ax.axvline(chosen, color="black", linestyle=":", label="chosen")
+    ax.set_xlabel(f"{name} (chosen: {chosen:.3g})")
     return ax
