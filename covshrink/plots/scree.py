@@ -17,7 +17,7 @@ from ..nonlinear.pca import ShrinkagePCA
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/475_scree_plot.ipynb #be5aec0c
+# %% ../../nbs/475_scree_plot.ipynb #f4bec0b3
 def plot_scree(estimator: Any, ax: "Axes | None" = None) -> "Axes":
     """Plot sample and shrunk eigenvalues against the component's number, and return the Axes.
 
@@ -43,7 +43,7 @@ def plot_scree(estimator: Any, ax: "Axes | None" = None) -> "Axes":
         (lam, "--", "x", "sample"),
     ]:
         shown = np.where(values > 0, values, np.nan) if wide else values
-        ax.plot(number, shown, linestyle=line, marker=marker, markevery=slice(30), label=label)
+        ax.plot(number, shown, linestyle=line, marker=marker, markevery=slice(100), label=label)
     if isinstance(estimator, ShrinkagePCA) and (k := estimator.n_components_) < len(d):
         share = estimator.explained_variance_ratio_.sum()
         ax.axvline(
