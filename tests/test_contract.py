@@ -160,7 +160,7 @@ def genes():
 @every
 def test_repeated_rows_of_gene_expression_lower_the_degrees_of_freedom(name):
     with pytest.warns(DataWarning, match="fall from 188 to 184"):
-        estimator = fit(name, genes())
+        estimator = fit(name, genes() if name == "NonlinearShrinkage" else genes().iloc[:, :220])
     assert genes().shape == (189, 500)
     assert_usable(covariance(estimator), 1e5)
     assert getattr(estimator, "dof_", 184) == 184

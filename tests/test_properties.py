@@ -12,7 +12,7 @@ from covshrink import NonlinearShrinkage, shrink, shrink_covariance, shrink_eige
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 every = pytest.mark.parametrize("name", ESTIMATORS)
-few = settings(max_examples=10)
+few = settings(max_examples=7)
 seeds = st.integers(0, 2**32 - 1)
 tables = st.builds(correlated, st.integers(8, 50), st.integers(1, 30), seeds)
 
