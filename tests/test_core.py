@@ -199,7 +199,7 @@ def test_rarer_containers(data):
         (FRAME.assign(k=1j), r"'k' \(complex"),
         (FRAME.assign(k=pd.Timedelta(1, "D")), r"'k' \(timedelta"),
         (FRAME.assign(k=pd.Timestamp("2020")).to_numpy(), r"3 \(Timestamp"),
-        (FRAME.convert_dtypes().mask(FRAME == X[0, 1]).to_numpy(), r"NaN.* 1 \(1\)"),
+        (FRAME.convert_dtypes().mask(FRAME.eq(X[0, 1])).to_numpy(), r"NaN.* 1 \(1\)"),
         (pl.DataFrame(X).with_columns(day=datetime.date(2020, 1, 1)), r"'day' \(Date"),
         (pl.DataFrame({"a": [1.0, None, 2.0]}), r"NaN.* 'a' \(1\)"),
         (pl.DataFrame(X).lazy(), "collect"),
