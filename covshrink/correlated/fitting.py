@@ -79,7 +79,7 @@ class _Whittle:
         ar, ma = self.waves[: self.order], self.waves[: len(x) - self.order]
         return np.append((ar @ (pull / below)).real, (ma @ (pull / above)).real)
 
-# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #1edbe831
+# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #3546a63f
 def _maximise(whittle: _Whittle, start: Floats) -> Floats:
     from statsmodels.base.model import GenericLikelihoodModel
 
@@ -95,13 +95,25 @@ def _reflected(coefficients: Floats, limit: float) -> Floats:
     roots *= np.minimum(np.minimum(size, 1 / size), limit) / size
     return np.atleast_1d(np.poly(roots)).real[1:]
 
-# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #acea230d
+
+def _as_arma(x: Floats, order: int, n: int) -> ARMA:
+    return ARMA(-_reflected(-x[:order], 1 - 1 / n), _reflected(x[order:], 1 - 1 / n))
+
+# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #7606d01d
+def _leakage(model: ARMA, n: int) -> Floats:
+    "The expected periodogram of equation (2), over the spectral density."
+    r, omega = model.correlations(n), np.pi * np.arange(1, n) / n
+    cosines, sines = fft.rfft(r * (n - np.arange(n)), 2 * n).real, -fft.rfft(r, 2 * n).imag
+    expected = 2 / n * (cosines[1:-1] - sines[1:-1] / np.sin(omega)) - 1
+    return np.asarray(np.maximum(expected, 1e-10) / np.maximum(model.density(n), 1e-100))
+
+# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #4e0022c4
 def _criterion(whittle: _Whittle, x: Floats) -> float:
-    "Equation (2), for the coefficients `x`; lower is better."
+    "Equation (3), for the coefficients `x`; lower is better."
     m, k, D = len(whittle.power), len(x), max(-whittle.loglike(x), 1e-12)
     return float(m * np.log(D) + k * m / (m - k - 1) * np.log(m / min(D, 1)))
 
-# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #5c4c2af9
+# %% ../../nbs/670_fitting_the_autocorrelation.ipynb #b290e6fe
 def _binned(power: Floats) -> tuple[Floats, Floats]:
     "At most 2048 frequencies, and the periodogram there, with mean 1."
     omega = np.pi * np.arange(1, len(power) + 1) / (len(power) + 1)
@@ -111,11 +123,12 @@ def _binned(power: Floats) -> tuple[Floats, Floats]:
 
 
 def fit_arma(coefficients: Floats) -> ARMA:
-    "The ARMA model, of the order that equation (2) picks, for the columns' `cosine_coefficients`."
+    "The ARMA model, of the order that equation (3) picks, for the columns' `cosine_coefficients`."
     from statsmodels.tsa.stattools import levinson_durbin
 
     n = len(coefficients) + 1
-    (omega, pooled), longest = _binned(_pooled_periodogram(coefficients)), _longest_lag(n)
+    power, longest = _pooled_periodogram(coefficients), _longest_lag(n)
+    omega, pooled = _binned(power)
     waves = np.exp(-1j * np.outer(np.arange(1, longest + 1), omega))
     whittle = [_Whittle(pooled, waves, order) for order in range(longest + 1)]
     covariances = np.append(pooled.sum(), waves.real @ pooled)
@@ -131,9 +144,11 @@ def fit_arma(coefficients: Floats) -> ARMA:
         starts = [np.append(fits[i, j - 1], 0)]
         starts += [np.insert(fits[i - 1, j], i - 1, 0)] if i else []
         fits[i, j] = _maximise(whittle[i], max(starts, key=whittle[i].loglike))
-    best, limit = min(fits, key=score), 1 - 1 / n
-    ar, ma = np.split(fits[best], [best[0]])
-    return ARMA(-_reflected(-ar, limit), _reflected(ma, limit))
+    x, order = fits[best := min(fits, key=score)], best[0]
+    for _ in range(3 if len(x) else 0):
+        corrected = _binned(power / _leakage(_as_arma(x, order, n), n))[1]
+        x = _maximise(_Whittle(corrected, waves, order), x)
+    return _as_arma(x, order, n)
 
 # %% ../../nbs/670_fitting_the_autocorrelation.ipynb #68fdb5bd
 def _lag_one(power: Floats, density: Floats | float = 1.0) -> Floats:

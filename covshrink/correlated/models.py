@@ -49,7 +49,7 @@ class Autocorrelation(ABC):
             raise ValueError(_SINGULAR)
         return np.asarray(linalg.solve_triangular(root, rows, lower=True))
 
-# %% ../../nbs/660_autocorrelation_models.ipynb #eb951177
+# %% ../../nbs/660_autocorrelation_models.ipynb #a7856002
 class _Stationary(Autocorrelation):
     @abstractmethod
     def correlations(self, count: int) -> Floats:
@@ -66,7 +66,10 @@ class _Stationary(Autocorrelation):
 
     def spectrum(self, n_rows: int, centred: bool = False) -> Floats:
         "The eigenvalues of A, ascending; if `centred`, the `n_rows` - 1 that centring leaves."
-        if n_rows <= 300 or (f := self.density(n_rows)).min() < -1e-9 * f.max():
+        if n_rows <= 300:
+            return super().spectrum(n_rows, centred)
+        f = self.density(n_rows)
+        if f.min() < -1e-9 * f.max() or (n_rows <= 1000 and f.max() > 0.05 * f.sum()):
             return super().spectrum(n_rows, centred)
         constant = 2 * self.correlations(n_rows) @ (1 - np.arange(n_rows) / n_rows) - 1
         f *= (n_rows - constant) / f.sum()

@@ -54,21 +54,20 @@ def isotonic(windows: Windows) -> Floats:
     rising = optimize.isotonic_regression(windows.variances).x
     return np.asarray(np.maximum(rising, windows.lam[-windows.n :][0]))
 
-# %% ../../nbs/675_moving_windows.ipynb #cb1b65ea
-def _closest(rule: Callable[[Floats], Floats], start: Floats, windows: Windows) -> Floats:
-    "The parameters for which `rule` comes nearest to the cross-validated variances."
-    level = isotonic(windows)
-    level += level.mean()
-    simplex = start + np.vstack([np.zeros(len(start)), 0.3 * np.eye(len(start))])
-    search = optimize.minimize(
-        lambda x: np.mean(((rule(x) - windows.variances) / level) ** 2),
-        start,
-        method="Nelder-Mead",
-        options={"initial_simplex": simplex, "xatol": 0.01, "fatol": 1e-6},
-    )
-    return np.asarray(search.x)
+# %% ../../nbs/675_moving_windows.ipynb #7b15a191
+def _closest(rule: Callable[[Floats], Floats], starts: Floats, windows: Windows) -> Floats:
+    "The parameters that bring `rule` nearest to the variances, from the best row of `starts`."
+    level = np.maximum(isotonic(windows), 2 * windows.variances.mean())
 
-# %% ../../nbs/675_moving_windows.ipynb #2939f501
+    def misfit(x: Floats) -> float:
+        return float(np.mean(((rule(x) - windows.variances) / level) ** 2))
+
+    start = min(starts, key=misfit)
+    simplex = start + np.vstack([np.zeros(len(start)), 0.3 * np.eye(len(start))])
+    options = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 1e-6}
+    return np.asarray(optimize.minimize(misfit, start, method="Nelder-Mead", options=options).x)
+
+# %% ../../nbs/675_moving_windows.ipynb #50347a74
 def effective_rule(lam: Floats, n: int, share: float) -> Floats:
     "The kernel rule for `lam`, as if only this `share` of the `n` degrees of freedom counted."
     p, positive = len(lam), lam[-n:]
@@ -90,9 +89,9 @@ def fit_effective_share(windows: Windows) -> float:
     def rule(x: Floats) -> Floats:
         return effective_rule(windows.lam, windows.n, share(x))
 
-    return share(_closest(rule, np.ones(1), windows))
+    return share(_closest(rule, np.sqrt(20 / np.arange(1.0, 21) - 1)[:, None], windows))
 
-# %% ../../nbs/675_moving_windows.ipynb #be3489c6
+# %% ../../nbs/675_moving_windows.ipynb #0efa4e3b
 def fit_parameters(windows: Windows, start: ARMA) -> ARMA:
     "The model of the same form as `start` whose shrinkage fits the windows best."
     from statsmodels.tsa.statespace import tools
@@ -112,6 +111,6 @@ def fit_parameters(windows: Windows, start: ARMA) -> ARMA:
         return correlated_kernel_rule(windows.lam / a.mean(), windows.n, rows)
 
     if decay:
-        return model(_closest(rule, np.log([getattr(start, "time", 1.0)]), windows))
+        return model(_closest(rule, np.log([[getattr(start, "time", 1.0)]]), windows))
     free = tools.unconstrain_stationary_univariate(np.array(start.ar)) if order else []
-    return model(_closest(rule, np.append(free, start.ma), windows))
+    return model(_closest(rule, np.append(free, start.ma)[None], windows))

@@ -5,30 +5,27 @@
 # %% auto #0
 __all__ = ['dependent_rule']
 
-# %% ../../nbs/640_generalised_inversion.ipynb #d08242d3
+# %% ../../nbs/640_generalised_inversion.ipynb #ef419005
+from functools import partial
+
 import numpy as np
 
 from ..core.arguments import Floats, Indices
 from .correlated_kernel import correlated_kernel_rule
 from .kernel import warn_if_square
-from .oracle import LOSSES
-from .rules import Shrunk, apply_rule
-from ..spectrum.atoms import first_guess, group_edges, hidden_edges
+from .rules import Shrunk, apply_rule, quest_rule
+from ..spectrum.atoms import first_guess, groups_of
 from ..spectrum.compiled import Averages, Predictor
-from ..spectrum.fast_fit import _TWO_NODES, Fit, _minimise, _Objective, spread_out
+from ..spectrum.fast_fit import TWO_NODES, Fit, fit_groups
 from ..spectrum.generalised import generalised_quantiles
-from ..spectrum.inversion import warn_unless
-from ..spectrum.marchenko_pastur import Population
-from ..spectrum.null_space import null_shares
-from ..spectrum.quest import unit_of
 from ..spectrum.transforms import Atoms, atoms_of
 
-# %% ../../nbs/640_generalised_inversion.ipynb #ec3fd7b8
+# %% ../../nbs/640_generalised_inversion.ipynb #56c7706d
 class _Predictor(Predictor):
     "The generalised equation in place of QuEST; each call starts from the last."
 
     def __init__(self, counts: Indices, n: int, edges: Indices, a: Atoms, guess: Floats) -> None:
-        super().__init__(counts, n, edges, _TWO_NODES, 0.0)
+        super().__init__(counts, n, edges, TWO_NODES, 0.0)
         self.a, self.x = a, guess.repeat(2)
 
     def __call__(self, tau: Floats) -> Averages:
@@ -46,46 +43,18 @@ def _freedom(rank: int, a: Atoms, n: int) -> Floats:
     nu = k * ((b * (1 - b)) @ a.shares) / (b**2 @ a.shares)
     return np.interp(np.arange(rank)[::-1], k, nu)
 
-# %% ../../nbs/640_generalised_inversion.ipynb #6d1efbc2
-def _start(means: Floats, edges: Indices, bounds: Indices, n: int, a: Atoms) -> Floats:
-    "The logarithm of the first atom, then the gaps."
-    p, sizes, one = int(edges[-1]), np.diff(edges), np.ones(1)
-    even = _Predictor(edges[-1:], n, edges, Atoms(one, one), np.ones_like(means))(one).x
-    uneven = _Predictor(edges[-1:], n, edges, a, means * p / (sizes @ means))(one).x
-    centres = (bounds[:-1] + bounds[1:]) / 2
-    guess = first_guess(means * even / uneven, sizes, p, n)
-    guess = np.interp(centres, edges[:-1] + sizes / 2, guess)
-    guess += 0.5 * np.minimum(centres - edges[0] - 0.5, 0) / p
-    return np.append(guess[0], np.diff(guess))
-
-
+# %% ../../nbs/640_generalised_inversion.ipynb #5b950fdf
 def _fit(lam: Floats, n: int, a: Atoms) -> Fit:
     "Fit atoms to the ascending `lam`, of order 1, when A has the eigenvalues `a`, of mean 1."
-    p, rank = len(lam), min(len(lam), n)
-    edges = group_edges(lam[-rank:], n) + (p - rank)
-    bounds = np.concatenate([hidden_edges(p, rank), edges])
-    counts, means = np.diff(bounds), np.add.reduceat(lam, edges[:-1]) / np.diff(edges)
-    nu = np.add.reduceat(_freedom(rank, a, n), edges[:-1] - edges[0])
-    F, span = bounds[1:-1] / p, (counts[1:] + counts[:-1]) / (2 * p)
-    prior = 0.3 * span, (1 - F) * (F + 2 * (1 - F) / (p * F)), span
-    objective = _Objective(_Predictor(counts, n, edges, a, means), means, np.sqrt(nu / 2), *prior)
-    best, converged, n_iter = _minimise(objective, _start(means, edges, bounds, n, a), 0.02)
-    tau = np.exp(best.unknowns.cumsum())
-    pop = Population(tau * (lam.sum() / (counts @ tau)), counts, n)
-    return Fit(pop, means, best.theta, converged, n_iter)
+    groups, one = groups_of(lam, n), np.ones(1)
+    edges, means = groups.edges, groups.means
+    even = _Predictor(edges[-1:], n, edges, Atoms(one, one), np.ones_like(means))(one).x
+    uneven = _Predictor(edges[-1:], n, edges, a, means / lam.mean())(one).x
+    guess = first_guess(groups._replace(means=means * even / uneven), n)
+    predict = _Predictor(groups.counts, n, edges, a, means)
+    return fit_groups(groups, n, predict, _freedom(min(len(lam), n), a, n), guess)
 
-# %% ../../nbs/640_generalised_inversion.ipynb #2190c2e5
-def _quest_rule(lam: Floats, n: int, a: Atoms, loss: str) -> Shrunk:
-    unit, rank = unit_of(lam), min(len(lam), n)
-    pop, means, theta, converged, n_iter = _fit(lam / unit, n, a)
-    warn_unless(converged)
-    by_group = np.log(LOSSES[loss](theta, pop.tau))
-    d = np.exp(np.interp(np.log(lam[-rank:] / unit), np.log(means), by_group))
-    if rank < len(lam):
-        d = np.append(np.full(len(lam) - rank, LOSSES[loss](null_shares(pop), pop.tau)), d)
-    return Shrunk(unit * d, unit * spread_out(pop), converged, n_iter)
-
-# %% ../../nbs/640_generalised_inversion.ipynb #3b007704
+# %% ../../nbs/640_generalised_inversion.ipynb #64c67cf5
 def dependent_rule(
     lam: Floats, n: int, a: Floats, method: str = "quest", loss: str = "frobenius"
 ) -> Shrunk:
@@ -96,6 +65,6 @@ def dependent_rule(
     a = np.maximum(np.sort(a)[-kept:], 1e-16 * a.max())
     rows = atoms_of(a / a.mean(), 0.12 / np.sqrt(1 + len(lam) / n))
     if method == "quest":
-        return _quest_rule(lam, n, rows, loss)
+        return quest_rule(lam, n, loss, partial(_fit, a=rows))
     warn_if_square(method, len(lam), n)
     return Shrunk(correlated_kernel_rule(lam, n, rows))

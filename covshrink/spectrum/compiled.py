@@ -42,13 +42,11 @@ def _angle(a: float, y: float) -> float:
     angle = math.pi / 2 - angle if y > abs(a) else angle
     return math.pi - angle if a < 0 else angle
 
-# %% ../../nbs/290_compiled_kernel.ipynb #0459d05b
+# %% ../../nbs/290_compiled_kernel.ipynb #6945bdbd
 @compiled
 def _height(xi: float, y2: float, tau: Floats, r2: Floats, tol: float) -> tuple[float, ...]:
     "The squared height above `xi` from the guess `y2`, with the sums A and B of step 3."
-    least = 0.0
-    for k in range(len(tau)):
-        least = max(least, r2[k] - (tau[k] - xi) ** 2)
+    least = (EPS * xi) ** 2  # as good as zero, and never a division by it
     y2 = max(y2, least)
     for _ in range(100):
         phi = A = B = 0.0
@@ -61,7 +59,7 @@ def _height(xi: float, y2: float, tau: Floats, r2: Floats, tol: float) -> tuple[
         old, y2 = y2, max(y2 + phi * (phi - 1) / A, least)
         if abs(y2 - old) <= tol * y2 or abs(phi - 1) <= 8 * EPS:
             break
-    return y2, A, B
+    return y2 if y2 > least else 0.0, A, B
 
 
 @compiled
@@ -73,7 +71,7 @@ def _count_above(xi: float, y: float, tau: Floats, counts: Floats, n: float) -> 
         p += counts[k]
     return (total + (n - p) * math.atan2(y, xi)) / math.pi
 
-# %% ../../nbs/290_compiled_kernel.ipynb #59168208
+# %% ../../nbs/290_compiled_kernel.ipynb #acbc2fcd
 @compiled
 def _find(
     above: float, xi: float, y2: float, home: float,
@@ -82,7 +80,7 @@ def _find(
     "From the guess (xi, y2): the point with count `above`, and the small shift in x still due."
     low, high = -math.inf, math.inf
     for _ in range(200):
-        y2, A, B = _height(xi, y2, tau, r2, 1e-3 * math.sqrt(tol))
+        y2, A, B = _height(xi, y2, tau, r2, math.sqrt(tol / n) / 2)
         y = math.sqrt(y2)
         miss = _count_above(xi, y, tau, counts, n) - above
         low, high = (xi, high) if miss > 0 else (low, xi)
