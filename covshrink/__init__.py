@@ -13,43 +13,43 @@ from .core.base import SpectralEstimator
 from .correlated.estimator import CorrelatedShrinkage
 from .correlated.models import ARMA, ExponentialDecay
 from .correlated.robust import RobustShrinkage
-from .penalized.cernn import CERNN
-from .penalized.cnr import CNR
-from .penalized.discriminant import ShrinkageDiscriminant
-from .penalized.mixture import CERNNMixture
-from .plots.validation import plot_validation
 from .nonlinear.estimator import NonlinearShrinkage
 from .nonlinear.functions import shrink, shrink_covariance, shrink_eigenvalues
 from .nonlinear.oracle import oracle_eigenvalues
 from .nonlinear.pca import ShrinkagePCA
+from .penalized.cernn import CERNN
+from .penalized.cnr import CNR
+from .penalized.discriminant import ShrinkageDiscriminant
+from .penalized.mixture import CERNNMixture
 from .plots.scree import plot_scree
 from .plots.spectrum import plot_shrinkage, plot_spectrum
+from .plots.validation import plot_validation
 from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
 from .spectrum.quest import quest, quest_jacobian
 
 __all__ = [
     "ARMA",
-    "NonlinearShrinkage",
-    "shrink",
-    "shrink_covariance",
-    "shrink_eigenvalues",
-    "oracle_eigenvalues",
-    "plot_shrinkage",
-    "plot_spectrum",
-    "SpectrumEstimate",
-    "estimate_spectrum",
-    "quest",
-    "quest_jacobian",
     "CERNN",
     "CERNNMixture",
     "CNR",
     "CorrelatedShrinkage",
     "DataWarning",
     "ExponentialDecay",
+    "NonlinearShrinkage",
     "RobustShrinkage",
     "ShrinkageDiscriminant",
     "ShrinkagePCA",
     "SpectralEstimator",
+    "SpectrumEstimate",
+    "estimate_spectrum",
+    "oracle_eigenvalues",
     "plot_scree",
+    "plot_shrinkage",
+    "plot_spectrum",
     "plot_validation",
+    "quest",
+    "quest_jacobian",
+    "shrink",
+    "shrink_covariance",
+    "shrink_eigenvalues",
 ]

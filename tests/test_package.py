@@ -36,7 +36,8 @@ def test_a_fit_imports_nothing_heavy_and_nothing_of_nbdev():
     code = """
 import sys, covshrink
 covshrink.shrink([[1, 2], [3, 1], [0, 7]])
-print(*{"nbdev", "fastcore", "cvxpy", "statsmodels", "matplotlib", "dask"} & set(sys.modules))
+heavy = "nbdev fastcore cvxpy statsmodels matplotlib dask sklearn.cluster sklearn.model_selection"
+print(*set(heavy.split()) & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 

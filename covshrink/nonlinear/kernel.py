@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ..core.arguments import Floats, warn
-from ..spectrum.transforms import Complexes
+from ..spectrum.marchenko_pastur import Complexes
 
 # %% ../../nbs/600_kernel_estimator.ipynb #8a13afe4
 _SERIES = np.array([4 / ((2 * k + 1) * (2 * k + 3)) for k in reversed(range(8))])

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
 
 from ..core.arguments import Floats, Indices
 from .validation import Folds
@@ -63,5 +62,7 @@ class FriedmanRDA(ClassifierMixin, BaseEstimator):
 # %% ../../nbs/550_friedman_rda.ipynb #8ef61caa
 def split_accuracies(classifier: Any, X: Floats, y: Any, splits: int = 50) -> Floats:
     "The test accuracy in each of `splits` splits that train on a fifth of the rows."
+    from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
+
     splitter = StratifiedShuffleSplit(splits, train_size=0.2, random_state=0)
     return np.asarray(cross_val_score(classifier, X, y, cv=splitter, error_score="raise"))

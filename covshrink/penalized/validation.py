@@ -12,7 +12,6 @@ from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.model_selection import GroupKFold, KFold, check_cv
 from sklearn.utils import check_random_state
 
 from ..core.arguments import EPS, Floats, Indices, check_count, check_vector, warn
@@ -48,6 +47,8 @@ def random_source(random_state: Any) -> Any:
 
 def split_rows(cv: Any, X: Floats, y: Any, groups: Any) -> Folds:
     "The row numbers in each split of a splitter or a list."
+    from sklearn.model_selection import check_cv
+
     every = np.arange(len(X))
     try:
         folds = [(every[train], every[test]) for train, test in check_cv(cv).split(X, y, groups)]
@@ -59,6 +60,8 @@ def split_rows(cv: Any, X: Floats, y: Any, groups: Any) -> Folds:
 
 # %% ../../nbs/520_cross_validation.ipynb #ed962469
 def _folds(cv: Any, random_state: Any, X: Floats, y: Any, groups: Any, repeats: bool) -> Folds:
+    from sklearn.model_selection import GroupKFold, KFold
+
     if (count := count_folds(cv, len(X), 10)) is None:
         return split_rows(cv, X, y, groups)
     seed = None if random_state is None else random_source(random_state)

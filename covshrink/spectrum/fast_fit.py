@@ -6,23 +6,44 @@
 __all__ = ['MAX_STEPS', 'TWO_NODES', 'Fit', 'fit_groups', 'fast_fit', 'spread_out']
 
 # %% ../../nbs/320_fast_inversion.ipynb #3f5b94e1
+import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arguments import Floats, Indices
+from ..core.arguments import EPS, Floats, Indices
 from .atoms import Groups, first_guess, freedom, groups_of
-from .compiled import Predictor
+from .compiled import Predictor, compiled
 from .marchenko_pastur import Population
 
 # %% ../../nbs/320_fast_inversion.ipynb #efe0b361
-def _softened(z: Floats) -> tuple[Floats, Floats]:
-    "The fraction in equation (1), and its derivative."
-    s = 1 / np.sqrt(1 - np.minimum(z, 0) * (2 / 3))
-    return z * s, s * (1 + s * s) / 2
+@compiled
+def _misfit(x: Floats, slope: Floats, means: Floats, weights: Floats, e: Floats) -> None:
+    "Fill `e` by equation (1), and turn `slope`, the derivative of `x`, into that of -e."
+    for b in range(len(x)):
+        z = math.log(means[b] / x[b])
+        s = 1 / math.sqrt(1 - min(z, 0.0) * (2 / 3))
+        e[b] = weights[b] * z * s
+        factor, above = weights[b] * s * (1 + s * s) / (2 * x[b]), 0.0
+        for k in range(slope.shape[1] - 1, -1, -1):
+            above += slope[b, k]  # a gap moves every atom above it
+            slope[b, k] = factor * above
 
 # %% ../../nbs/320_fast_inversion.ipynb #113f16a3
+@compiled
+def _prior(unknowns: Floats, a: Floats, b: Floats, pull: Floats, curvature: Floats) -> float:
+    "Equation (2). Minus its first derivative goes into `pull`, and its second into `curvature`."
+    cost = 0.0
+    for k in range(len(a)):
+        g = unknowns[k + 1]
+        apart = -math.expm1(-g)
+        cost += b[k] * g - a[k] * math.log(apart)
+        pull[k + 1] = a[k] * (1 - apart) / apart - b[k]
+        curvature[k + 1] = a[k] * (1 - apart) / apart**2
+    return cost
+
+# %% ../../nbs/320_fast_inversion.ipynb #54e7fae5
 class _Point(NamedTuple):
     "The objective at one value of the unknowns."
 
@@ -30,6 +51,8 @@ class _Point(NamedTuple):
     cost: float
     residual: Floats
     jacobian: Floats  # of minus the residual
+    pull: Floats  # the prior's
+    curvature: Floats
     theta: Floats  # the eigenvector shares, groups × atoms
 
 
@@ -44,36 +67,70 @@ class _Objective:
 
     def __call__(self, unknowns: Floats) -> _Point:
         x, theta, slope = self.predict(np.exp(unknowns.cumsum()))
-        e, d_e = _softened(np.log(self.means / x))
-        residual, g = self.weights * e, unknowns[1:]
-        cost = float(residual @ residual / 2 + self.b @ g - self.a @ np.log(-np.expm1(-g)))
-        by_gap = slope[:, ::-1].cumsum(axis=1)[:, ::-1]  # a gap moves every atom above it
-        return _Point(unknowns, cost, residual, by_gap * (self.weights * d_e / x)[:, None], theta)
+        e, pull, curvature = np.empty(len(x)), np.zeros(len(unknowns)), np.zeros(len(unknowns))
+        _misfit(x, slope, self.means, self.weights, e)
+        cost = float(e @ e) / 2 + _prior(unknowns, self.a, self.b, pull, curvature)
+        return _Point(unknowns, cost, e, slope, pull, curvature, theta)
 
 # %% ../../nbs/320_fast_inversion.ipynb #07cb76e2
-MAX_STEPS = 200
+@compiled
+def _solve(matrix: Floats, v: Floats) -> None:
+    "Overwrite `v` with the solution, and the lower half of `matrix` with its Cholesky factor."
+    for i in range(len(v)):
+        row, least = matrix[i], EPS * matrix[i, i]
+        for j in range(i + 1):
+            rest = row[j]
+            for k in range(j):
+                rest -= row[k] * matrix[j, k]
+            row[j] = rest / matrix[j, j] if j < i else math.sqrt(max(rest, least))
+        for k in range(i):
+            v[i] -= row[k] * v[k]
+        v[i] /= row[i]
+    for i in range(len(v) - 1, -1, -1):
+        solved = v[i] = v[i] / matrix[i, i]
+        for k in range(i):
+            v[k] -= matrix[i, k] * solved
+
+# %% ../../nbs/320_fast_inversion.ipynb #14ade149
+@compiled
+def _damp(matrix: Floats, curvature: Floats, unknowns: Floats, damping: Floats) -> None:
+    "Add the prior's curvature, and the damping of each gap, to the diagonal."
+    for k in range(1, len(unknowns)):
+        matrix[k, k] += curvature[k] + damping[k - 1] * (1 + 1 / unknowns[k] ** 2)
 
 
-def _step(objective: _Objective, at: _Point, damping: float) -> tuple[Floats, float]:
+@compiled
+def _restrain(step: Floats, unknowns: Floats, first_row: Floats, downhill: float) -> None:
+    "Shorten `step` so that no log τ moves by more than 2, and no gap by more than -3/4."
+    move, furthest = 0.0, 2.0
+    for k in range(len(step)):
+        move += step[k]
+        furthest = max(furthest, abs(move))
+    for k in range(1, len(step)):
+        step[k] = max(step[k] * 2 / furthest, -0.75 * unknowns[k])
+        downhill -= first_row[k] * step[k]
+    step[0] = downhill / first_row[0]  # the best level for these gaps
+
+
+def _step(at: _Point, damping: Floats) -> tuple[Floats, float]:
     "A damped Gauss-Newton step, and the fall in cost that it promises."
-    J, g = at.jacobian, at.unknowns[1:]
-    q, matrix, downhill = 1 / np.expm1(g), J.T @ J, at.residual @ J
-    downhill[1:] += objective.a * q - objective.b
-    diagonal = matrix.reshape(-1)[len(matrix) + 1 :: len(matrix) + 1]
-    diagonal += objective.a * q * (1 + q) + damping * objective.span * (1 + 1 / g**2)
-    step: Any = np.linalg.solve(matrix, downhill)
+    matrix, downhill = at.jacobian.T @ at.jacobian, at.residual @ at.jacobian + at.pull
+    _damp(matrix, at.curvature, at.unknowns, damping)
+    step, first_row = downhill.copy(), matrix[0].copy()
+    _solve(matrix, step)
     promise = float(downhill @ step) / 2
-    step *= 2 / max(np.abs(step.cumsum()).max(), 2)
-    step[1:] = np.maximum(step[1:], -0.75 * g)
-    step[0] += (downhill[0] - matrix[0] @ step) / matrix[0, 0]  # the best level for these gaps
+    _restrain(step, at.unknowns, first_row, downhill[0])
     return step, promise
+
+# %% ../../nbs/320_fast_inversion.ipynb #1bc82abb
+MAX_STEPS = 200
 
 
 def _minimise(objective: _Objective, start: Floats, tol: float) -> tuple[_Point, bool, int]:
     "The best point found, whether the search converged, and its number of evaluations."
     best, damping = objective(start), 5.0
     for count in range(1, MAX_STEPS + 1):
-        step, promise = _step(objective, best, damping)
+        step, promise = _step(best, damping * objective.span)
         if promise < tol * (1 + best.cost / 20) and count > 1:
             return best, True, count
         trial = objective(best.unknowns + step)

@@ -8,31 +8,22 @@ __all__ = ['generalised_quantiles']
 # %% ../../nbs/620_generalised_equation.ipynb #5deb154f
 import cmath
 import math
-from collections.abc import Callable
-from typing import Any
 
-import numba
 import numpy as np
 
 from ..core.arguments import Floats
-from .transforms import Atoms, Complexes
+from .compiled import compiled
+from .marchenko_pastur import Complexes
+from .transforms import Atoms
 
 # %% ../../nbs/620_generalised_equation.ipynb #61659c03
-def _compiled(function: Callable[..., Any]) -> Any:
-    options: Any = {"fastmath": {"reassoc"}, "error_model": "numpy", "nogil": True}
-    try:
-        return numba.njit(cache=__name__ != "__main__", **options)(function)
-    except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def _inverse(z: complex) -> complex:
     "1/z, as NaN and not an exception when a wild trial step has made z zero."
     return z.conjugate() * (1 / (z.real * z.real + z.imag * z.imag))
 
 
-@_compiled
+@compiled
 def _side(Z: complex, values: Floats, mass: Floats) -> tuple[complex, complex]:
     "One sum of equation (2), and its elasticity."
     y, real, imag, slope_real, slope_imag = Z.imag, 0.0, 0.0, 0.0, 0.0
@@ -50,7 +41,7 @@ def _side(Z: complex, values: Floats, mass: Floats) -> tuple[complex, complex]:
 _Spectra = tuple[Floats, Floats, Floats, Floats]  # τ, c w, a, and the shares of a
 
 
-@_compiled
+@compiled
 def _newton(z: complex, Z: complex, W: complex, spectra: _Spectra) -> tuple[complex, complex, bool]:
     "Newton's method on equation (2), and whether it reached the right root."
     tau, mass, a, shares = spectra
@@ -70,7 +61,7 @@ def _newton(z: complex, Z: complex, W: complex, spectra: _Spectra) -> tuple[comp
 _LIFT = 1e-7  # the height of z above the axis, relative to x
 
 
-@_compiled
+@compiled
 def _solve(x: float, Z: complex, W: complex, spectra: _Spectra) -> tuple[complex, complex]:
     "Z and W just above `x`, from a guess that may be useless."
     Z, W, found = _newton(complex(x, _LIFT * x), Z, W, spectra)
@@ -92,7 +83,7 @@ def _solve(x: float, Z: complex, W: complex, spectra: _Spectra) -> tuple[complex
     return Z, W
 
 # %% ../../nbs/620_generalised_equation.ipynb #da6fe329
-@_compiled
+@compiled
 def _angles(Z: complex, values: Floats, mass: Floats) -> float:
     "The imaginary part of one sum of equation (3)."
     total = 0.0
@@ -102,7 +93,7 @@ def _angles(Z: complex, values: Floats, mass: Floats) -> float:
     return total
 
 # %% ../../nbs/620_generalised_equation.ipynb #ea727d1e
-@_compiled
+@compiled
 def _quantiles(above: Floats, x: Floats, Zs: Complexes, n: float, spectra: _Spectra) -> None:
     "Move each guess `x` to where the count is `above`, and record Z there."
     tau, mass, a, shares = spectra
