@@ -12,7 +12,7 @@ from nbdev.serve import proc_nbs
 
 STAGE, SITE = Path("_proc"), Path("_docs")
 NUMBERED = re.compile(r"\b\d{3}_(\w+\.ipynb)")
-DEFINITION = re.compile(r"^(?:def|class) ([a-zA-Z]\w*)", re.MULTILINE)
+DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
 
 
 def for_site(text: str) -> str:
@@ -34,6 +34,9 @@ def stage_page(path: Path) -> None:
             names = DEFINITION.findall(source)
             anchors = "".join(f'<div id="{name.lower()}"></div>' for name in names)
             cells.append({"cell_type": "markdown", "metadata": {}, "source": anchors})
+        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
+            if "text/markdown" in data:
+                data["text/markdown"] = for_site("".join(data["text/markdown"]))
         cells.append(cell)
     path.unlink()
     page = nbpath2html(path).with_suffix(".ipynb")

@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import unquote, urldefrag
 
 from playwright.sync_api import Page, Route, sync_playwright
+from playwright.sync_api import TimeoutError as BrowserTimeout
 
 ROOT = Path(__file__).parents[1]
 KATEX = ROOT / ".katex/node_modules/katex/dist"
@@ -66,6 +67,18 @@ def browsing(site: Path) -> Iterator[tuple[Page, str]]:
             server.shutdown()
 
 
+def search_finds(page: Page, base: str, word: str, target: str) -> bool:
+    """Whether typing `word` into the search box of the front page offers the page `target`."""
+    page.goto(base)
+    page.locator("#quarto-search").click()
+    page.keyboard.type(word)
+    try:
+        page.wait_for_selector(f"#quarto-search a[href*='{target}']", timeout=20_000)
+    except BrowserTimeout:
+        return False
+    return True
+
+
 def faults(site: Path) -> Iterator[str]:
     with browsing(site) as (page, base):
         errors: list[str] = []
@@ -75,6 +88,8 @@ def faults(site: Path) -> Iterator[str]:
         for path in sorted(site.glob("*.html")):
             page.goto(base + path.name)
             pages[path.name] = page.evaluate(INSPECT)
+        if not search_finds(page, base, "Epanechnikov", "kernel_estimator.html"):
+            yield "The search does not find the chapter on the Epanechnikov kernel."
         yield from errors
         for name, found in pages.items():
             yield from (f"{name}: {fault}" for fault in found["faults"])

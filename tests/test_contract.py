@@ -24,7 +24,7 @@ from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning
-from covshrink.nonlinear import rules
+from covshrink.spectrum import fast_fit
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"
@@ -264,9 +264,9 @@ def test_assume_centered_leaves_the_mean_in(name):
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in DIRECT])
 def test_a_fit_that_does_not_converge_warns_and_keeps_its_best_point(name, monkeypatch):
-    search, expected = rules.fast_fit, covariance(plain(name))
+    search, expected = fast_fit.fit_groups, covariance(plain(name))
     assert plain(name).converged_
-    monkeypatch.setattr(rules, "fast_fit", lambda *args: search(*args)._replace(converged=False))
+    monkeypatch.setattr(fast_fit, "fit_groups", lambda *a: search(*a)._replace(converged=False))
     with pytest.warns(ConvergenceWarning):
         estimator = fit(name, X, **({"max_iter": 1} if name == "CERNNMixture" else {}))
     assert estimator.converged_ is False

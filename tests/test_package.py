@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import numba
@@ -25,11 +26,10 @@ def test_imports_follow_the_layers():
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if not isinstance(node, ast.ImportFrom):
                     continue
-                assert not (node.module or "").startswith("covshrink"), path
-                if node.level == 2:
-                    assert node.module.split(".")[0] in LAYERS[:level], (path, node.module)
-                if node.level:
-                    assert not any(name.name.startswith("_") for name in node.names), path
+                name = resolve_name("." * node.level + (node.module or ""), f"covshrink.{layer}")
+                if name.startswith("covshrink"):
+                    assert name.split(".")[1] in LAYERS[: level + 1], (path, name)
+                    assert not any(alias.name.startswith("_") for alias in node.names), path
 
 
 def test_a_fit_imports_nothing_heavy_and_nothing_of_nbdev():

@@ -139,7 +139,7 @@ class Design:
         if not isinstance(self.labels, Mapping):
             raise ValueError(f"labels must be a dict of column names; got {self.labels!r}.")
 
-    def draw(self, random_state: int | np.random.Generator | None = None) -> "Draw":
+    def draw(self, random_state: int | np.random.Generator | None = None) -> Draw:
         "One sample from this design."
         rng, shape = np.random.default_rng(random_state), (self.n, len(self.tau))
         if callable(self.variates):

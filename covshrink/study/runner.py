@@ -137,7 +137,7 @@ def simulate(
     random_state: int | None = 0,
     n_jobs: int | None = None,
     progress: bool = True,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Apply `measure` to many draws, and return a DataFrame with one row for each.
 
     `measure` takes a `Draw` and returns a dict, whose keys become columns after the design's
@@ -299,7 +299,7 @@ def monte_carlo(
     random_state: int | None = 0,
     n_jobs: int | None = None,
     progress: bool = True,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Compare covariance estimators on simulated data.
 
     Parameters:
