@@ -12,6 +12,7 @@ from nbdev.serve import proc_nbs
 
 STAGE, SITE = Path("_proc"), Path("_docs")
 NUMBERED = re.compile(r"\b\d{3}_(\w+\.ipynb)")
+NESTED_LINK = re.compile(r"\[(\[`[^`]+`\])\([^)]*\)\]")
 DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
 
 
@@ -27,7 +28,8 @@ def stage_page(path: Path) -> None:
     for cell in notebook["cells"]:
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
-            cell["source"] = for_site(source)
+            # nbdev links every known name, even one that is already the text of a link.
+            cell["source"] = for_site(NESTED_LINK.sub(r"\1", source))
         elif cell["cell_type"] == "raw":  # front matter; smalldocs does not read `output-file`
             cell["source"] = re.sub(r"(?m)^output-file:.*\n", "", source)
         elif "Exported source" in source:
