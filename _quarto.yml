@@ -27,6 +27,7 @@ website:
               - 120_tables.ipynb
               - 130_moments.ipynb
               - 140_rank.ipynb
+              - 145_memory.ipynb
               - 150_eigensystem.ipynb
               - 160_sample_spectrum.ipynb
               - 170_base_estimator.ipynb
@@ -61,6 +62,7 @@ website:
               - 455_spectrum_plots.ipynb
               - 460_functions.ipynb
               - 470_pca.ipynb
+              - 472_null_space_basis.ipynb
               - 475_scree_plot.ipynb
           - section: Penalties
             contents:
@@ -70,7 +72,9 @@ website:
               - 530_cernn_path.ipynb
               - 540_cnr.ipynb
               - 550_friedman_rda.ipynb
+              - 555_several_clouds.ipynb
               - 560_discriminant_analysis.ipynb
+              - 562_other_covariances.ipynb
               - 565_ten_clusters.ipynb
               - 570_mixtures.ipynb
               - 590_validation_plot.ipynb
@@ -94,7 +98,7 @@ website:
           - 710_other_libraries.ipynb
           - 720_command_line.ipynb
           - 721_extend_it.ipynb
-          - 770_monte_carlo.ipynb
+          - 722_simulation_studies.ipynb
       - section: Replications and benchmarks
         contents:
           - 800_ledoit_wolf_2012.ipynb
@@ -124,6 +128,7 @@ website:
               - 748_the_command.ipynb
               - 750_simulation_designs.ipynb
               - 760_scoring_an_estimate.ipynb
+              - 770_monte_carlo.ipynb
               - 780_comparators.ipynb
               - 790_sequential_linear_programming.ipynb
               - 795_reporting_an_experiment.ipynb

@@ -11,8 +11,9 @@ from nbdev.config import nbpath2html
 from nbdev.serve import proc_nbs
 
 STAGE, SITE = Path("_proc"), Path("_docs")
-NUMBERED = re.compile(r"\b\d{3}_(\w+\.ipynb)")
+NUMBERED = re.compile(r"(?<!nbs/)\b\d{3}_(\w+\.ipynb)")
 NESTED_LINK = re.compile(r"\[(\[`[^`]+`\])\([^)]*\)\]")
+LOWER_CASE_LINK = re.compile(r"\[(`[a-z_]+`)\]\([^)]*#[^)]*\)")
 DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
 
 
@@ -37,8 +38,9 @@ def stage_page(path: Path) -> None:
             anchors = "".join(f'<div id="{name.lower()}"></div>' for name in names)
             cells.append({"cell_type": "markdown", "metadata": {}, "source": anchors})
         for data in (output.get("data", {}) for output in cell.get("outputs", [])):
-            if "text/markdown" in data:
-                data["text/markdown"] = for_site("".join(data["text/markdown"]))
+            if "text/markdown" in data:  # docstrings, where nbdev takes parameters for functions
+                text = LOWER_CASE_LINK.sub(r"\1", "".join(data["text/markdown"]))
+                data["text/markdown"] = for_site(text)
         cells.append(cell)
     path.unlink()
     page = nbpath2html(path).with_suffix(".ipynb")

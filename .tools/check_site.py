@@ -25,7 +25,8 @@ INSPECT = r"""() => {
   const all = selector => [...document.querySelectorAll(selector)];
   const prose = document.querySelector("main").cloneNode(true);
   prose.querySelectorAll("pre, code, .katex, script, style").forEach(node => node.remove());
-  const leftovers = prose.textContent.match(/.{0,30}(\\[(\[]|\$\$|\\[a-z]+\{|:::|\]\().{0,30}/g) || [];
+  const markup = /.{0,30}(\\[(\[]|\$\$|\\[a-z]+\{|:::|\]\().{0,30}/g;
+  const leftovers = prose.textContent.match(markup) || [];
   return {
     ids: all("[id]").map(node => node.id),
     links: all("a[href]").map(node => node.href),

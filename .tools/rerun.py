@@ -9,10 +9,11 @@ from pathlib import Path
 
 RUN = """
 import sys
+from pathlib import Path
 from nbdev.test import test_nb
 path, flag = sys.argv[1:]
 passed, seconds = test_nb(path, ["reproduce", "bench"], [flag], save=True, cell_timeout=None)
-print(f"{path}: {'done' if passed else 'FAILED'} in {seconds:.0f} s")
+print(f"{Path(path).name}: {'done' if passed else 'FAILED'} in {seconds:.0f} s")
 sys.exit(not passed)
 """
 
@@ -21,7 +22,7 @@ def main(flag: str) -> int:
     paths = [
         p for p in sorted(Path("nbs").glob("*.ipynb")) if f'"#| {flag}' in p.read_text("utf-8")
     ]
-    return max(subprocess.call([sys.executable, "-c", RUN, str(p), flag]) for p in paths)
+    return max(subprocess.call([sys.executable, "-c", RUN, p.resolve(), flag]) for p in paths)
 
 
 if __name__ == "__main__":

@@ -39,8 +39,8 @@ def finite_differences(f: Callable[[Floats], Floats], x: Floats, step: float = 1
 # %% ../nbs/930_book_helpers.ipynb #6a371a44
 def use_style() -> None:
     "Give figures and printed numbers the book's look."
-    colours = ["#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9"]
-    dashes = ["-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3))]
+    colours = ["#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "0.5"]
+    dashes = ["-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 3)), "-"]
     mpl.rc("figure", figsize=(7, 3.6), dpi=100)
     mpl.rc("figure.constrained_layout", use=True)
     mpl.rc("axes", prop_cycle=cycler(color=colours) + cycler(linestyle=dashes), titlesize=11)

@@ -240,6 +240,7 @@ def test_numbers_are_read_to_the_last_digit(values):
             {"method": "qis", "assume_centered": True},
         ),
         ("--method analytical", "NonlinearShrinkage", {"method": "analytical"}),
+        ("--method robust --loss stein", "RobustShrinkage", {"loss": "stein"}),
         ("--method cernn", "CERNN", {}),
         ("--method cnr", "CNR", {}),
         ("--method correlated", "CorrelatedShrinkage", {}),
@@ -321,7 +322,6 @@ def test_a_failure_while_writing_leaves_the_old_output(run, monkeypatch, failure
         (["-o", "out.mat"], "must end in"),
         (["-o", "absent/out.csv"], "folder does not exist"),
         (["--plot", "plot.csv"], ".png"),
-        (["--method", "cnr", "--loss", "stein"], "--loss"),
         (["--index", "day"], "no column 'day'"),
         (["--header", "99"], "past the end"),
         (["--encoding", "klingon"], "klingon"),
@@ -336,6 +336,8 @@ def test_bad_options(run, options, cause):
 def test_usage_and_version(capsys):
     for arguments, status in [
         ([], 2),
+        (["in.csv", "--method", "cnr", "--loss", "stein"], 2),
+        (["in.csv", "--method", "qis", "--loss", "stein"], 2),
         (["a.csv", "--demo"], 2),
         (["--help"], 0),
         (["--version"], 0),

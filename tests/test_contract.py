@@ -275,7 +275,7 @@ def test_a_fit_that_does_not_converge_warns_and_keeps_its_best_point(name, monke
 
 @every
 def test_a_matrix_too_large_for_memory_is_refused_with_the_way_round(name, monkeypatch, rng):
-    monkeypatch.setattr("covshrink.core.eigensystem._free_memory", lambda: 10**9)
+    monkeypatch.setattr("covshrink.core.memory._free_memory", lambda: 10**9)
     data = rng.standard_normal((8, 12_000))
     estimator = fit(name, data)
     assert np.isfinite(use(estimator, data))

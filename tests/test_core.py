@@ -17,7 +17,7 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import NotFittedError
 
 from covshrink import DataWarning
-from covshrink.core import eigensystem
+from covshrink.core import memory
 from covshrink.core.moments import merge, moments_of
 from covshrink.core.sample import sample_spectrum
 from covshrink.core.table import as_table
@@ -262,6 +262,6 @@ def test_a_warning_points_at_the_caller():
 
 
 def test_a_table_too_large_to_decompose_is_refused_before_it_is_read(monkeypatch):
-    monkeypatch.setattr(eigensystem, "_free_memory", lambda: 8 * 10**9)
+    monkeypatch.setattr(memory, "_free_memory", lambda: 8 * 10**9)
     with pytest.raises(MemoryError, match="30000 × 30000.*7.2 GB.*fewer columns"):
         Linear().fit(np.broadcast_to(0.1, (40_000, 30_000)))

@@ -61,6 +61,8 @@ def test_kernel_methods(rng):
     assert np.median(np.abs(kernel / fitted - 1)) < 0.08
     with pytest.warns(DataWarning, match="unsafe to invert"):
         NonlinearShrinkage("analytical").fit(X[:61], sample_weight=w[:61])
+    with pytest.warns(DataWarning, match="29 effective rows for 60 columns"):
+        NonlinearShrinkage("analytical").fit(X, sample_weight=forgetting(400, 10))
     with pytest.raises(ValueError, match="qis.*unequal"):
         NonlinearShrinkage("qis").fit(X, sample_weight=w)
 

@@ -21,7 +21,6 @@ from typing import Any
 import covshrink
 from .reading import Data, Layout, read
 from .writing import MATRIX_ENDINGS, PLOT_ENDINGS, check_target, replacing, write
-from ..core.arguments import check_option
 from ..nonlinear.oracle import LOSSES
 
 # %% ../../nbs/748_the_command.ipynb #bce6b5da
@@ -77,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help=f"{', '.join(methods)}; default: quest",
     )
-    add("--loss", choices=list(LOSSES), metavar="NAME", help=f"for quest: {', '.join(LOSSES)}")
+    add(
+        "--loss",
+        choices=list(LOSSES),
+        metavar="NAME",
+        help=f"for quest, correlated and robust: {', '.join(LOSSES)}",
+    )
     add("--standardize", action="store_true", help="shrink correlations; for mixed units")
     add("--assume-centered", action="store_true", help="take the mean to be zero")
     add(
@@ -111,7 +115,6 @@ def _estimator(args: argparse.Namespace) -> Any:
     else:
         estimator = getattr(covshrink, _OTHERS[args.method])()
     if args.loss:
-        check_option("with --loss, --method", args.method, _RULES)
         estimator.set_params(loss=args.loss)
     shared = ("standardize", "assume_centered", "null_space")
     return estimator.set_params(**{name: getattr(args, name) for name in shared})
@@ -176,6 +179,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.demo == (args.file is not None):
         parser.error("give either a FILE or --demo")
+    kernel = args.method in _RULES and args.loss == "frobenius"
+    if args.loss and not (kernel or args.method in ("quest", "correlated", "robust")):
+        parser.error(f"--method {args.method} does not take --loss {args.loss}")
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a label's characters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -39,7 +39,9 @@ class SpectralEstimator(LazyEstimator):
     """Base of the covariance estimators that keep the sample eigenvectors.
 
     A subclass defines `_shrink(sample, table)`, which returns one new eigenvalue for each of
-    `sample.eigenvalues`; `sample.n` is the degrees of freedom.
+    `sample.eigenvalues`; `sample.n` is the degrees of freedom. The eigenvalues ascend, and are
+    zero only where there are more than `sample.n`. Those two attributes are all that is promised:
+    the rest of `sample`, and `table`, are the library's own.
 
     Parameters:
 

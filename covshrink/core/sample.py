@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .arguments import EPS, Floats, Indices, check_weights, warn
-from .eigensystem import Eigensystem, check_fits_in_memory
+from .eigensystem import Eigensystem
+from .memory import check_fits_in_memory
 from .moments import Moments, table_moments
 from .rank import GAP, HEADROOM, contrasts, copied_columns, eigenpairs
 from .table import Table
@@ -58,8 +59,7 @@ def _varying_columns(table: Table, squares: Floats, noise: Floats) -> Indices:
         raise ValueError("X has no variance at all: every column is constant, or underflows.")
     if (faint := np.flatnonzero(varies & (squares < 1e-280))).size:
         raise ValueError(f"The variance of column(s) {table.name(faint)} underflows. Rescale X.")
-    if not varies.all():
-        warn(f"Constant column(s) set aside: {table.name(np.flatnonzero(~varies))}.")
+    warn(f"Constant column(s) set aside: {table.name(np.flatnonzero(~varies))}.")
     return np.flatnonzero(varies)
 
 # %% ../../nbs/160_sample_spectrum.ipynb #d162de08

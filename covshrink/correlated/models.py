@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from scipy import fft, linalg
 
 from ..core.arguments import EPS, Floats, check_vector, precision_of
-from ..core.eigensystem import check_fits_in_memory
+from ..core.memory import check_fits_in_memory
 
 # %% ../../nbs/660_autocorrelation_models.ipynb #e6b87386
 _SINGULAR = (
@@ -34,13 +34,13 @@ class Autocorrelation(ABC):
     def matrix(self, n_rows: int) -> Floats:
         "A, the correlation matrix of `n_rows` consecutive rows."
 
-    def spectrum(self, n_rows: int, centred: bool = False) -> Floats:
-        "The eigenvalues of A, ascending; if `centred`, the `n_rows` - 1 that centring leaves."
+    def spectrum(self, n_rows: int, centered: bool = False) -> Floats:
+        "The eigenvalues of A, ascending; if `centered`, the `n_rows` - 1 that centring leaves."
         A = self.matrix(n_rows)
-        if centred:
+        if centered:
             A = A - A.mean(axis=0)
             A -= A.mean(axis=1, keepdims=True)
-        return np.asarray(np.linalg.eigvalsh(A)[int(centred) :])
+        return np.asarray(np.linalg.eigvalsh(A)[int(centered) :])
 
     def whiten(self, rows: Floats) -> Floats:
         "Uncorrelated rows: the solution Y of L Y = `rows`, where A = L L'."
@@ -67,16 +67,16 @@ class _Stationary(Autocorrelation):
         check_fits_in_memory(n_rows)
         return np.asarray(linalg.toeplitz(self.correlations(n_rows)))
 
-    def spectrum(self, n_rows: int, centred: bool = False) -> Floats:
-        "The eigenvalues of A, ascending; if `centred`, the `n_rows` - 1 that centring leaves."
+    def spectrum(self, n_rows: int, centered: bool = False) -> Floats:
+        "The eigenvalues of A, ascending; if `centered`, the `n_rows` - 1 that centring leaves."
         if n_rows <= 300:
-            return super().spectrum(n_rows, centred)
+            return super().spectrum(n_rows, centered)
         f = self.density(n_rows)
         if f.min() < -1e-9 * f.max() or (n_rows <= 1000 and f.max() > 0.05 * f.sum()):
-            return super().spectrum(n_rows, centred)
+            return super().spectrum(n_rows, centered)
         constant = 2 * self.correlations(n_rows) @ (1 - np.arange(n_rows) / n_rows) - 1
         f *= (n_rows - constant) / f.sum()
-        return np.sort(f if centred else np.append(f, constant))
+        return np.sort(f if centered else np.append(f, constant))
 
 
 def _on_circle(coefficients: ArrayLike, count: int) -> np.ndarray:
@@ -94,9 +94,6 @@ class ARMA(_Stationary):
     statsmodels. `ARMA()` is independent rows. A model that is not stationary is refused.
 
     - `ar`, `ma`: the coefficients, from lag 1 on.
-    - `correlations(count)`, `matrix(n_rows)`, `spectrum(n_rows)`: the autocorrelation as a
-      sequence, as a matrix, and as that matrix's eigenvalues.
-    - `whiten(rows)`: the rows with their autocorrelation filtered out.
     """
 
     ar: tuple[float, ...]

@@ -43,7 +43,8 @@ class NonlinearShrinkage(SpectralEstimator):
       and `"qis"` are kernel formulas; they are unsafe to invert when p is near n.
     - `loss`: the error to minimise. `"frobenius"` suits the covariance itself and
       minimum-variance portfolios; `"precision"` suits the entries of the inverse. Also
-      `"stein"`, `"symmetric_stein"`, `"log_euclidean"` and `"frechet"`. Only `"quest"` has them all.
+      `"stein"`, `"symmetric_stein"`, `"log_euclidean"` and `"frechet"`. The kernel
+      formulas have only `"frobenius"`.
     - `assume_centered`: take the mean to be zero, and do not estimate it.
     - `standardize`: shrink the correlation matrix, then restore the scales. Use it when the
       columns have different units.

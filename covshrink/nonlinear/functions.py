@@ -29,7 +29,7 @@ def shrink(X: Any, *, sample_weight: ArrayLike | None = None, **options: Any) ->
 
     An array gives an array, and a DataFrame gives a DataFrame with its labels. The `options`
     are those of `NonlinearShrinkage`: `method`, `loss`, `assume_centered`, `standardize` and
-    `null_space`.
+    `null_space`. `sample_weight` gives each row a relative importance.
     """
     model = NonlinearShrinkage(**options).fit(X, sample_weight=sample_weight)
     return labelled_like(X, model.covariance_)

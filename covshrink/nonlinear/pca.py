@@ -10,22 +10,18 @@ __all__ = ['components_needed', 'ShrinkagePCA']
 
 # %% ../../nbs/470_pca.ipynb #8394ca48
 from collections.abc import Iterator
-from dataclasses import dataclass
-from math import isqrt
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.csgraph import connected_components
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.arguments import EPS, Floats, check_flag, check_option
 from ..core.base import LazyEstimator
-from ..core.eigensystem import check_fits_in_memory
 from ..core.sample import sample_spectrum
 from ..core.table import as_table, matching_table, remember_columns
+from .axes import Axes
 from .rules import apply_rule, check_rule
 
 # %% ../../nbs/470_pca.ipynb #ae0d6417
@@ -35,99 +31,6 @@ def components_needed(d: Floats, share: float) -> int:
     return int(np.searchsorted(total, share * total[-1] * (1 - len(d) * EPS))) + 1
 
 # %% ../../nbs/470_pca.ipynb #e06fa366
-@dataclass(frozen=True)
-class _Complement:
-    "An orthonormal basis of all that some orthonormal columns leave out, never formed."
-
-    Y: Floats
-    order: Any
-    signs: Floats
-
-    @classmethod
-    def of(cls, V: Floats) -> Self:
-        p, r = V.shape
-        A, s, Bt = np.linalg.svd(V[:r])
-        Y = V @ Bt.T
-        Y[:r] += A
-        Y /= np.sqrt(1 + s)
-        fixed = np.random.default_rng(0)
-        return cls(Y, r + fixed.permutation(p - r), fixed.choice([-1.0, 1.0], p - r))
-
-    def coordinates(self, rows: Floats) -> Floats:
-        reflected = (rows - (rows @ self.Y) @ self.Y.T)[:, self.order]
-        return np.asarray(fft.dct(reflected * self.signs, norm="ortho"))
-
-    def rows(self, coordinates: Floats) -> Floats:
-        "The inverse of `coordinates`; missing ones are zero."
-        rows = np.zeros((len(coordinates), len(self.Y)))
-        rows[:, self.order] = fft.idct(coordinates, n=len(self.order), norm="ortho") * self.signs
-        rows -= (rows @ self.Y) @ self.Y.T
-        return rows
-
-# %% ../../nbs/470_pca.ipynb #c5001e3b
-def _reduced_columns(void: sparse.csc_array) -> tuple[sparse.csc_array, Floats]:
-    """A sparse basis without the constant columns and with copies merged, and what is left of `void`.
-
-    There may be thousands of both kinds, too many to hold as dense directions.
-    """
-    p, constant = void.shape[0], np.diff(void.indptr) == 1
-    contrast = np.abs(void.sum(axis=0)) < 0.5  # these sum to 0, the other kinds to 1 or more
-    links = abs(void[:, np.flatnonzero(contrast)])
-    group = connected_components(sparse.block_array([[None, links], [links.T, None]]))[1][:p]
-    basis = sparse.csc_array((np.bincount(group)[group] ** -0.5, (np.arange(p), group)))
-    kept = np.setdiff1d(group, group[void.indices[void.indptr[:-1][constant]]])
-    return basis[:, kept], void[:, np.flatnonzero(~constant & ~contrast)].toarray()
-
-
-class _Axes:
-    "The first `k` of: the sample eigenvectors, the null space, and the directions known to be empty."
-
-    def __init__(self, V: Floats, void: sparse.csc_array | None, k: int) -> None:
-        self.k, self.p = k, len(V)
-        self.matrix: Floats | None = None
-        self.V = V[:, :k] * np.sign(V[np.abs(V).argmax(axis=0), np.arange(V.shape[1])])[:k]
-        if k > V.shape[1]:
-            self.void = sparse.csc_array((self.p, 0)) if void is None else void
-            self.basis, others = _reduced_columns(self.void)
-            self.null = _Complement.of(self.basis.T @ np.hstack([V, others]))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "matrix": None}
-
-    def scores(self, rows: Floats) -> Floats:
-        if self.k == self.V.shape[1]:
-            return np.asarray(rows @ self.V)
-        parts = [rows @ self.V, self.null.coordinates(rows @ self.basis), rows @ self.void]
-        return np.hstack(parts)[:, : self.k]
-
-    def rows(self, scores: Floats) -> Floats:
-        r = self.V.shape[1]
-        rows: Floats = scores[:, :r] @ self.V.T
-        if self.k > r:
-            unseen, empty = np.hsplit(scores[:, r:], [len(self.null.order)])
-            rows += self.null.rows(unseen) @ self.basis.T
-            rows += empty @ self.void[:, : empty.shape[1]].T
-        return rows
-
-    def dense(self) -> Floats:
-        if self.k == self.V.shape[1]:
-            return np.asarray(self.V.T)
-        if self.matrix is None:
-            try:
-                check_fits_in_memory(isqrt(self.k * self.p))
-            except MemoryError:
-                raise MemoryError(
-                    f"components_ is {self.k} × {self.p} and takes {8e-9 * self.k * self.p:.1f} GB, "
-                    "more than the free memory allows. transform and inverse_transform work without it."
-                ) from None
-            matrix = np.empty((self.k, self.p))
-            for start in range(0, self.k, 256):
-                block = matrix[start : start + 256]
-                block[:] = self.rows(np.eye(len(block), self.k, start))
-            self.matrix = matrix
-        return self.matrix
-
-
 def _check_n_components(value: object, p: int) -> None:
     whole = isinstance(value, Integral)
     valid = (
@@ -214,7 +117,7 @@ class ShrinkagePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, LazyEstima
         self.noise_variance_ = float(d[k:].mean()) if k < len(d) else 0.0
         model = np.where(np.arange(len(d)) < k, d, self.noise_variance_)
         self._system = sample.rebuild(model[::-1], self.null_space)
-        self._axes, self._n_features_out = _Axes(sample.vectors[:, ::-1], sample.void, k), k
+        self._axes, self._n_features_out = Axes(sample.vectors[:, ::-1], sample.void, k), k
         return self
 
     @property

@@ -8,7 +8,7 @@ __all__ = ['weighted_rule']
 # %% ../../nbs/650_weights.ipynb #57c94152
 import numpy as np
 
-from ..core.arguments import Floats
+from ..core.arguments import Floats, warn
 from ..core.sample import SampleSpectrum
 from .dependent import dependent_rule
 from ..spectrum.transforms import atoms_of
@@ -32,7 +32,13 @@ def weighted_rule(sample: SampleSpectrum, method: str, loss: str) -> Floats:
         raise ValueError(
             "method='qis' has no form for unequal sample_weight. Use 'quest' or 'analytical'."
         )
-    a = np.ones(sample.n_rows) if sample.weights is None else sample.weights
+    a = np.asarray(sample.weights)
+    effective, p = a.sum() ** 2 / (a @ a), len(sample.eigenvalues)
+    if method == "analytical" and effective < min(p, len(a) / 2):
+        warn(
+            f"The weights leave {effective:.0f} effective rows for {p} columns, so "
+            "method='analytical' may be unsafe to invert. Use method='quest'."
+        )
     if sample.mean.any() or sample.n == sample.n_rows - 1:  # the rows were centred
         a = _centred_spectrum(a)
     return dependent_rule(sample.eigenvalues, sample.n, a, method, loss).shrunk

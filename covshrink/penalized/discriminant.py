@@ -7,15 +7,15 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['class_means', 'scaled_sample', 'class_clouds', 'floored_variance', 'prior_variances', 'path_scores',
-           'held_out_scores', 'choose_weights', 'recursive_residuals', 'ShrinkageDiscriminant']
+           'held_out_scores', 'choose_weights', 'ShrinkageDiscriminant']
 
 # %% ../../nbs/560_discriminant_analysis.ipynb #69aa4998
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import log_softmax, softmax
-from sklearn.base import ClassifierMixin, clone
+from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
@@ -26,23 +26,16 @@ from covshrink.core.arguments import (
     check_flag,
     check_option,
     check_vector,
-    warn,
 )
-from ..core.base import LazyEstimator, SpectralEstimator
-from ..core.eigensystem import Eigensystem, check_fits_in_memory
+from ..core.base import LazyEstimator
 from ..core.moments import moments_of
 from ..core.sample import SampleSpectrum, sample_spectrum
 from ..core.table import Table, as_table, remember_columns
-from covshrink.penalized.cloud import (
-    Cloud,
-    Gaussians,
-    cloud_of,
-    cloud_of_rows,
-    coordinates,
-    in_blocks,
-)
+from .cloud import Cloud, cloud_of, cloud_of_rows, coordinates
+from .gaussians import Gaussians, by_row_blocks
 from .rda import dealt_folds
 from .rule import cernn_rule, penalty_per_weight, weight_range
+from .supplied import Supplied, fit_supplied
 from .validation import Folds, count_folds, random_source, split_rows
 
 # %% ../../nbs/560_discriminant_analysis.ipynb #874baa83
@@ -135,94 +128,6 @@ def choose_weights(
     return chosen, float(error / n_rows)
 
 # %% ../../nbs/560_discriminant_analysis.ipynb #a8a59d0e
-def recursive_residuals(rows: Floats) -> Floats:
-    "One row fewer than `rows`, with mean zero in expectation and the same scatter."
-    j = np.arange(1, len(rows))[:, None]
-    return np.asarray((rows[1:] - np.cumsum(rows[:-1], axis=0) / j) * np.sqrt(j / (j + 1)))
-
-# %% ../../nbs/560_discriminant_analysis.ipynb #db29d5a3
-def _fit_one(estimator: Any, rows: Floats, names: list[Any]) -> Eigensystem:
-    "What `estimator` makes of `rows`, if that can be inverted."
-    if len(rows) < 2:
-        raise ValueError("there are too few rows")
-    if isinstance(estimator, SpectralEstimator):
-        import pandas as pd
-
-        system = estimator.fit(pd.DataFrame(rows, columns=names))._fitted()  # warnings name columns
-        singular = system.eigenvalues.min() <= 0
-    else:
-        matrix = getattr(estimator.fit(rows), "covariance_", None)
-        if matrix is None:
-            raise TypeError(f"covariance_estimator {estimator!r} has no covariance_ after fit.")
-        scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1), dtype=np.float64)
-        values, vectors = np.linalg.eigh(np.asarray(matrix) / np.outer(scale, scale))
-        system = Eigensystem(vectors, values, scale=scale)
-        singular = not values[0] > 8 * len(values) * EPS * values[-1]
-    if singular:
-        raise ValueError(f"{type(estimator).__name__} gave a singular covariance")
-    return system
-
-
-def _fit_pooled(estimator: Any, classes: list[Floats], names: list[Any]) -> Eigensystem:
-    estimator = clone(estimator, safe=False)
-    if hasattr(estimator, "assume_centered"):
-        estimator.assume_centered = True
-    try:
-        return _fit_one(estimator, np.vstack([recursive_residuals(c) for c in classes]), names)
-    except ValueError as error:
-        raise ValueError(f"covariance_estimator failed on the pooled classes: {error}") from error
-
-
-@dataclass(frozen=True)
-class _Supplied:
-    "A Gaussian for each class from another estimator, in the scaled columns that vary."
-
-    origin: Floats
-    scale: Floats
-    used: Indices
-    centres: Floats
-    systems: list[Eigensystem]
-
-    def log_densities(self, rows: Floats) -> Floats:
-        scaled = ((rows - self.origin) / self.scale)[:, self.used]
-        pairs = zip(self.systems, self.centres, strict=True)
-        return np.column_stack([system.log_density(scaled - centre) for system, centre in pairs])
-
-    def dense(self, a: int) -> Floats:
-        p = len(self.origin)
-        check_fits_in_memory(p, 2 * len(self.systems), "Predictions do not need it.")
-        matrices = np.zeros((len(self.systems), p, p))
-        for matrix, system in zip(matrices, self.systems, strict=True):
-            np.fill_diagonal(matrix, system.dense(1).diagonal().min() ** a)
-            matrix[np.ix_(self.used, self.used)] = system.dense(a)
-        matrices *= np.outer(self.scale**a, self.scale**a)
-        return matrices
-
-
-def _supplied(
-    estimator: Any, kind: str, table: Table, sample: SampleSpectrum, labels: Indices, classes: Any
-) -> _Supplied:
-    used = np.flatnonzero(sample.vectors.any(axis=1))
-    names = [j if table.columns is None else table.columns[j] for j in used]
-    scale = np.ones(len(sample.mean)) if sample.scale is None else sample.scale
-    scaled = ((table.rows() - sample.mean) / scale)[:, used]
-    members = [scaled[labels == k] for k in range(len(classes))]
-    pooled = _fit_pooled(estimator, members, names) if kind == "linear" else None
-    systems = []
-    for name, rows in zip(classes.tolist(), members, strict=True):
-        if kind == "linear" and pooled is not None:
-            systems.append(pooled)
-            continue
-        own = clone(estimator, safe=False)
-        rows = rows - rows.mean(axis=0) if getattr(own, "assume_centered", False) else rows
-        try:
-            systems.append(_fit_one(own, rows, names))
-        except ValueError as error:
-            systems.append(pooled := pooled or _fit_pooled(estimator, members, names))
-            warn(f"Class {name!r}, of {len(rows)} row(s), gets the pooled covariance: {error}")
-    return _Supplied(sample.mean, scale, used, class_means(scaled, labels), systems)
-
-
 def _encoded(y: Any, n_rows: int) -> tuple[Any, Indices]:
     "The sorted classes, and each row's position among them."
     if y is None:
@@ -252,7 +157,7 @@ def _checked_priors(priors: Any, sizes: Indices) -> Floats:
         raise ValueError(f"priors must be positive and sum to 1; got {given.tolist()}.")
     return np.asarray(given / given.sum())
 
-# %% ../../nbs/560_discriminant_analysis.ipynb #e2366c81
+# %% ../../nbs/560_discriminant_analysis.ipynb #fbc64e28
 class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
     """Gaussian discriminant analysis with shrunk covariances, for few rows or many columns.
 
@@ -308,14 +213,14 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
             self._folds(rows, labels, groups),
         )
         sample = scaled_sample(table, labels) if self.standardize else sample_spectrum(table)
-        self._model: Gaussians | _Supplied
+        self._model: Gaussians | Supplied
         self.penalties_: Floats | None
         self.cv_error_: float | None
         if other is None:
             tuned = self._tuned(sample, rows, labels, priors, folds)
             self._model, self.penalties_, self.cv_error_ = tuned
         else:
-            self._model = _supplied(other, self.kind, table, sample, labels, classes)
+            self._model = fit_supplied(other, self.kind, table, sample, labels, classes)
             self.penalties_ = self.cv_error_ = None
         self.classes_, self.priors_, self.means_ = classes, priors, class_means(rows, labels)
         remember_columns(self, table)
@@ -355,7 +260,7 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
 
     def _scores(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return in_blocks(self, X, self._model.log_densities) + np.log(self.priors_)
+        return by_row_blocks(self, X, self._model.log_densities) + np.log(self.priors_)
 
     def predict(self, X: Any) -> Any:
         "The most probable class of each row."

@@ -26,15 +26,9 @@ from ..core.moments import moments_of
 from ..core.sample import SampleSpectrum, sample_spectrum
 from ..core.table import as_table, remember_columns
 from .cernn import given_sigma
-from covshrink.penalized.cloud import (
-    Cloud,
-    Gaussians,
-    cloud_of,
-    cloud_of_rows,
-    coordinates,
-    in_blocks,
-)
+from .cloud import Cloud, cloud_of, cloud_of_rows, coordinates
 from .discriminant import floored_variance
+from .gaussians import Gaussians, by_row_blocks
 from .rule import cernn_rule, penalty_per_weight, weight_range
 from .validation import check_setting, random_source, validation_curve
 
@@ -81,7 +75,7 @@ def _log(shares: Floats) -> Floats:
 def _em(
     sample: SampleSpectrum, Z: Floats, w: Floats, prior: _Prior, tol: float, max_iter: int
 ) -> _Run | None:
-    "EM from the memberships `w`; None if a cluster becomes singular, which takes no penalty."
+    "EM from the memberships `w`; None if a cluster becomes singular, as it can with no penalty."
     p, objectives, converged = len(sample.eigenvalues), list[float](), False
     clouds = [cloud_of_rows(Z, p)] * w.shape[1] if not w.any(axis=0).all() else []
     while not converged and len(objectives) < max_iter:
@@ -251,7 +245,7 @@ class CERNNMixture(DensityMixin, LazyEstimator):
 
     def _joint(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return in_blocks(self, X, self._model.log_densities) + _log(self.weights_)
+        return by_row_blocks(self, X, self._model.log_densities) + _log(self.weights_)
 
     def predict(self, X: Any) -> Indices:
         "The most probable cluster of each row."

@@ -47,7 +47,8 @@ def plot_spectrum(estimator: Any, ax: Axes | None = None) -> Axes:
     """A histogram of a fitted estimator's nonzero sample eigenvalues; returns the axes.
 
     If the estimator has `population_eigenvalues_`, the histogram that they predict is drawn
-    over it. A poor match suggests that the rows are not independent draws.
+    over it. A poor match suggests that the rows are not independent draws. `ax` is where to
+    draw; by default, a new figure.
     """
     ax, lam, wide = _axes_and_spectrum(estimator, ax)
     forth, back = (np.log, np.exp) if wide else (np.positive, np.positive)
@@ -67,7 +68,8 @@ def plot_spectrum(estimator: Any, ax: Axes | None = None) -> Axes:
 def plot_shrinkage(estimator: Any, ax: Axes | None = None) -> Axes:
     """A fitted estimator's eigenvalues against the sample's; returns the axes.
 
-    If some sample eigenvalues are zero, a horizontal line shows what replaced them.
+    If some sample eigenvalues are zero, a horizontal line shows what replaced them. `ax` is
+    where to draw; by default, a new figure.
     """
     ax, lam, wide = _axes_and_spectrum(estimator, ax)
     d, zeros = estimator.eigenvalues_, len(estimator.eigenvalues_) - len(lam)

@@ -54,7 +54,7 @@ def quest(tau: ArrayLike, n: int, *, method: str = "exact") -> Floats:
 
 # %% ../../nbs/295_quest.ipynb #3b1f4c5b
 def quest_jacobian(tau: ArrayLike, n: int, *, method: str = "exact") -> Floats:
-    """The p × p derivative of `quest`, which describes the arguments.
+    """The p × p derivative of `quest`, with the same arguments.
 
     Entry (i, j) is the derivative of the ith smallest sample eigenvalue with respect to
     `tau[j]`. Where `tau[j]` is zero it is the derivative from above.
