@@ -47,7 +47,9 @@ def use_style() -> None:
     mpl.rc("axes.spines", top=False, right=False)
     mpl.rc("legend", frameon=False)
     mpl.rc("lines", linewidth=1.8, markersize=4)
-    pd.set_option("display.precision", 3)
+    tables = {"precision": 3, "max_columns": 30, "max_colwidth": 80, "width": 200}
+    for option, value in tables.items():
+        pd.set_option(f"display.{option}", value)
     if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
         text = shell.display_formatter.formatters["text/plain"]
         text.for_type(np.float64, lambda x, out, _: out.text(f"{x:.4g}"))
