@@ -88,6 +88,7 @@ website:
               - 650_weights.ipynb
               - 660_autocorrelation_models.ipynb
               - 670_fitting_the_autocorrelation.ipynb
+              - 672_checking_the_series.ipynb
               - 675_moving_windows.ipynb
               - 680_correlated_shrinkage.ipynb
               - 690_heavy_tails.ipynb
@@ -107,6 +108,7 @@ website:
           - 820_ledoit_wolf_2017.ipynb
           - 830_chi_lange_2014.ipynb
           - 840_burda_jarosz_2022.ipynb
+          - 842_dependent_rows_in_simulation.ipynb
           - 845_dependent_rows_in_real_data.ipynb
           - 850_benchmarks.ipynb
           - 870_penalised_speed.ipynb

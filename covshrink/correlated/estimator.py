@@ -15,8 +15,8 @@ from ..core.arguments import Floats, check_flag, check_option
 from ..core.base import SpectralEstimator
 from ..core.sample import SampleSpectrum, sample_spectrum
 from ..core.table import Table, as_table
+from .diagnostics import check_series
 from covshrink.correlated.fitting import (
-    check_series,
     cosine_coefficients,
     fit_arma,
     is_autocorrelated,
