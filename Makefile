@@ -28,7 +28,7 @@ test: .venv/.dev
 export: .venv/.dev
 	$(BIN)/ruff format --quiet nbs
 	$(BIN)/nbdev-export
-	$(if $(NB),$(SERIAL) $(BIN)/nbdev-test --save --path $(NB))
+	$(if $(NB),$(SERIAL) $(BIN)/nbdev-test --save $(NB))
 	$(BIN)/nbdev-clean
 
 docs: .venv/.dev

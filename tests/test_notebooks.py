@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from nbdev import test as nbdev_test
+from nbformat import v4
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "nbs").glob("[!_]*.ipynb"))
@@ -55,3 +56,23 @@ def test_package_is_what_the_notebooks_export(tmp_path):
     fresh, committed = modules(tmp_path), modules(ROOT)
     stale = [name for name in fresh | committed if fresh.get(name) != committed.get(name)]
     assert not stale, "run `make export`"
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_make_export_stores_new_outputs_and_keeps_those_of_slow_cells(tmp_path):
+    for name in ["Makefile", "pyproject.toml", "settings.ini"]:
+        shutil.copy(ROOT / name, tmp_path)
+    old = [v4.new_output("stream", text="slow result\n")]
+    cells = [
+        v4.new_code_cell("#| default_exp rule"),
+        v4.new_code_cell("#| export\nANSWER = 6 * 7"),
+        v4.new_code_cell("print(ANSWER)"),
+        v4.new_code_cell("#| bench\nprint(1 / 0)", outputs=old),
+    ]
+    (tmp_path / "nbs").mkdir()
+    (page := tmp_path / "nbs" / "rule.ipynb").write_text(v4.writes(v4.new_notebook(cells=cells)))
+    tools = ["--old-file=.venv/.dev", f"BIN={Path(sys.executable).parent}"]
+    subprocess.run(["make", *tools, "export", "NB=nbs/rule.ipynb"], cwd=tmp_path, check=True)
+    assert "ANSWER = 6 * 7" in (tmp_path / "covshrink" / "rule.py").read_text()
+    shown = [output.text for cell in v4.reads(page.read_text()).cells for output in cell.outputs]
+    assert shown == ["42\n", "slow result\n"]
