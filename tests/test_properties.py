@@ -61,6 +61,15 @@ def test_the_estimate_is_positive_definite(name, X, decades, coarse):
     assert np.linalg.eigvalsh(covariance(fit(name, X)))[0] > 0
 
 
+@pytest.mark.parametrize("shape", [(30, 200), (20, 8), (60, 25)])
+def test_a_fit_repeats_to_the_last_bit_wherever_its_arrays_lie(rng, shape):
+    X, clutter, results = rng.standard_normal(shape), {}, set()
+    for _ in range(200):
+        clutter[rng.integers(50)] = np.empty(rng.integers(1, 300))
+        results.add(NonlinearShrinkage().fit(X).eigenvalues_.tobytes())
+    assert len(results) == 1
+
+
 FAULTS = {
     "stuck": lambda X, rng: np.c_[X, np.full(len(X), 0.1)],
     "copy": lambda X, rng: np.c_[X, X[:, 0]],

@@ -112,9 +112,10 @@ def _sweep(
                 xi, y2 = memory[i, j, 0] * home, memory[i, j, 1] * home**2
             xi, y2, shift = _find(above[i, j], xi, y2, home, tau, counts, r2, n, tol)
             memory[i, j, 0], memory[i, j, 1] = xi / home, y2 / home**2
-            total = 0.0
             for k in range(len(tau)):
                 row[k] = counts[k] * tau[k] / ((tau[k] - xi) ** 2 + y2)
+            total = 0.0
+            for k in range(len(tau)):
                 total += row[k]
             value = max((xi * xi + y2) * total / n + shift, 0.0)
             x[i] += weights[j] * value
