@@ -90,6 +90,19 @@ def test_a_solver_that_fails_is_reported(rng, monkeypatch, outcome):
     assert 0 < fitted.eigenvalues_.max() <= 3 * fitted.eigenvalues_.min() * (1 + 1e-12)
 
 
+def test_a_solver_that_stalls_once_is_tried_again(rng, monkeypatch):
+    import cvxpy
+
+    solve, limits = cvxpy.Problem.solve, iter([2, 200, 200])
+    monkeypatch.setattr(
+        cvxpy.Problem, "solve", lambda *args, **given: solve(*args, max_iter=next(limits), **given)
+    )
+    X = draw(running_example(10), 20, rng)
+    fitted = CNR(3, "cvxpy").fit(X)
+    assert fitted.converged_
+    np.testing.assert_allclose(fitted.eigenvalues_, CNR(3).fit(X).eigenvalues_, rtol=1e-4)
+
+
 def refitted_score(fitted, value, X, folds):
     """The validation score by a fresh fit and a dense density for every fold."""
     options = {"alpha": fitted.alpha_} if isinstance(fitted, CERNN) else {}

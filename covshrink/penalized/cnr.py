@@ -7,6 +7,7 @@ __all__ = ['cnr_program', 'cnr_rule', 'CNR']
 
 # %% ../../nbs/540_cnr.ipynb #e21efb2d
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from .validation import ValidatedEstimator
 
 # %% ../../nbs/540_cnr.ipynb #40bfdd0d
 # The objective is flat at its minimum, so five digits of d take about twelve of the objective.
-_SETTINGS = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-9, "max_step_fraction": 0.6}
+_SETTINGS = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-9}
+_STEP_FRACTIONS = 0.6, 0.5, 0.8
 
 
 def cnr_program(lam: Floats, counts: Floats, kappa: float) -> tuple[Floats | None, str]:
@@ -32,14 +34,14 @@ def cnr_program(lam: Floats, counts: Floats, kappa: float) -> tuple[Floats | Non
     z, w = cp.Variable(len(lam)), cp.Variable()
     loss = (counts * lam / top / guess) @ z - counts @ cp.log(z)
     problem = cp.Problem(cp.Minimize(loss), [w * guess <= z, z / (kappa * guess) <= w])
-    try:
-        with warnings.catch_warnings():
+    for fraction in _STEP_FRACTIONS:
+        with warnings.catch_warnings(), suppress(cp.SolverError):
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
-            problem.solve(solver="CLARABEL", **_SETTINGS)
-    except cp.SolverError:
-        return None, "solver_error"
+            problem.solve("CLARABEL", warm_start=False, max_step_fraction=fraction, **_SETTINGS)
+        if problem.status == "optimal":
+            break
     usable = z.value is not None and z.value.min() > 0
-    return top * guess / z.value if usable else None, str(problem.status)
+    return top * guess / z.value if usable else None, problem.status or "solver_error"
 
 # %% ../../nbs/540_cnr.ipynb #4c7aa58e
 def cnr_rule(lam: Floats, counts: Floats, kappas: Floats) -> Floats:
