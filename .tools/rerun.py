@@ -20,7 +20,7 @@ sys.exit(not passed)
 
 def main(flag: str) -> int:
     paths = [
-        p for p in sorted(Path("nbs").glob("*.ipynb")) if f'"#| {flag}' in p.read_text("utf-8")
+        p for p in sorted(Path("nbs").rglob("*.ipynb")) if f'"#| {flag}' in p.read_text("utf-8")
     ]
     return max(subprocess.call([sys.executable, "-c", RUN, p.resolve(), flag]) for p in paths)
 

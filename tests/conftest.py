@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-# numba's cache misses changes to callees, so each run compiles afresh.
-if "PYTEST_XDIST_WORKER" not in os.environ:
+# numba's cache misses changes to callees, so a run compiles afresh unless told not to.
+if not {"PYTEST_XDIST_WORKER", "COVSHRINK_KEEP_CACHE"} & set(os.environ):
     _cache = tempfile.TemporaryDirectory(prefix="covshrink-numba-")
     os.environ["NUMBA_CACHE_DIR"] = _cache.name
 os.environ["MPLBACKEND"] = "Agg"

@@ -15,7 +15,7 @@ from nbdev import test as nbdev_test
 from nbformat import v4
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted((ROOT / "nbs").glob("[!_]*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "nbs").rglob("[!_]*.ipynb"))
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 # Each notebook gets a process of its own, forked from one that has paid for the slow imports.

@@ -57,7 +57,7 @@ def test_the_kernel_compiles_with_nowhere_to_keep_its_cache(monkeypatch):
 def test_each_public_name_has_readable_help_and_an_api_entry(name):
     thing = PUBLIC[name]
     assert thing.__doc__
-    assert f'"### {name}\\n"' in (ROOT / "nbs/900_api.ipynb").read_text("utf-8")
+    assert f'"### {name}\\n"' in (ROOT / "nbs/reference/api.ipynb").read_text("utf-8")
     if name != "DataWarning":
         assert "numpy." not in str(inspect.signature(thing))  # a type alias spelled out
 
