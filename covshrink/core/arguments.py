@@ -4,12 +4,14 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Indices', 'EPS', 'check_option', 'check_flag', 'check_count', 'check_vector', 'precision_of',
-           'check_eigenvalues', 'check_weights', 'DataWarning', 'warn']
+           'check_eigenvalues', 'check_weights', 'DataWarning', 'warn', 'quiet', 'warn_again']
 
 # %% ../../nbs/internals/arguments.ipynb #e0285024
 import inspect
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 
 import numpy as np
@@ -85,12 +87,47 @@ class DataWarning(UserWarning):
     """The data were used, but they break an assumption; the message says what was done.
 
     Silence it with `warnings.simplefilter("ignore", covshrink.DataWarning)`.
+
+    Example:
+
+    ```python
+    >>> import warnings
+    >>> from covshrink import DataWarning, shrink
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     covariance = shrink([[1, 5, 2], [3, 5, 1], [0, 5, 7], [2, 5, 2]])
+    >>> caught[0].category is DataWarning, "Constant column" in str(caught[0].message)
+    (True, True)
+
+    ```
     """
 
 
+_HELD: ContextVar[list[Warning] | None] = ContextVar("held_warnings", default=None)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    "Issue a warning at the first line outside this package."
+    "Issue a warning at the first line outside this package, unless `quiet` holds it back."
+    if (held := _HELD.get()) is not None:
+        held.append(category(message))
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("covshrink."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+# %% ../../nbs/internals/arguments.ipynb #5fa29d5c
+@contextmanager
+def quiet() -> Iterator[list[Warning]]:
+    "Hold back this thread's calls of `warn`, and collect them in the list that is yielded."
+    held: list[Warning] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
+def warn_again(held: list[Warning]) -> None:
+    "Issue the warnings that `quiet` collected, each distinct one once."
+    for message, category in dict.fromkeys((str(warning), type(warning)) for warning in held):
+        warn(message, category)
