@@ -10,12 +10,12 @@ import numpy as np
 
 from ..core.arguments import EPS, Floats
 from .marchenko_pastur import Population
-from .support import reach
+from .support import radius
 
 # %% ../../nbs/230_solving.ipynb #daab9676
 def height(pop: Population, xi: Floats) -> Floats:
     "The height y of the curve above each `xi`; zero outside the support."
-    r2, across = reach(pop) ** 2, (pop.tau - xi[:, None]) ** 2
+    r2, across = radius(pop) ** 2, (pop.tau - xi[:, None]) ** 2
     y2 = np.maximum((r2 - across).max(axis=1), 0)
     moving = np.arange(len(xi))
     while moving.size:
@@ -31,6 +31,6 @@ def height_derivative(pop: Population, xi: Floats, y: Floats, d_xi: Floats) -> F
     "The derivative of heights `y` > 0 with respect to the atoms, given that of `xi`."
     offset = pop.tau - xi[:, None]
     D = offset**2 + y[:, None] ** 2
-    terms = reach(pop) ** 2 / D / D
+    terms = radius(pop) ** 2 / D / D
     A, B = terms.sum(axis=1, keepdims=True), (terms * offset).sum(axis=1, keepdims=True)
     return np.asarray((pop.cw * pop.tau / D - terms * offset + B * d_xi) / (A * y[:, None]))
