@@ -17,20 +17,11 @@ website:
         contents:
           - index.ipynb
           - which_estimator.ipynb
-          - reference/notation.ipynb
       - section: Derivations
         contents:
-          - section: The sample covariance
+          - section: The problem
             contents:
               - 100_sample_covariance.ipynb
-              - internals/arguments.ipynb
-              - internals/tables.ipynb
-              - internals/moments.ipynb
-              - internals/rank.ipynb
-              - internals/memory.ipynb
-              - internals/eigensystem.ipynb
-              - internals/sample_spectrum.ipynb
-              - internals/base_estimator.ipynb
           - section: QuEST
             contents:
               - 200_marchenko_pastur.ipynb
@@ -42,28 +33,21 @@ website:
               - 260_quantiles.ipynb
               - 270_six_steps.ipynb
               - 280_closed_forms.ipynb
-              - internals/compiled_kernel.ipynb
-              - internals/quest.ipynb
           - section: Inversion
             contents:
               - 300_published_inversion.ipynb
               - 310_atoms.ipynb
               - 320_fast_inversion.ipynb
               - 330_estimate_spectrum.ipynb
-              - 390_eigenvector_overlaps.ipynb
           - section: Nonlinear shrinkage
             contents:
+              - 390_eigenvector_overlaps.ipynb
               - 400_oracle.ipynb
               - 410_nonlinear_shrinkage.ipynb
               - 420_precision.ipynb
               - 430_losses.ipynb
               - 440_wide_data.ipynb
-              - internals/estimator.ipynb
-              - internals/spectrum_plots.ipynb
-              - internals/functions.ipynb
               - 470_pca.ipynb
-              - internals/null_space_basis.ipynb
-              - internals/scree_plot.ipynb
           - section: Penalties
             contents:
               - 500_cernn.ipynb
@@ -71,70 +55,121 @@ website:
               - 520_cross_validation.ipynb
               - 530_cernn_path.ipynb
               - 540_cnr.ipynb
-              - internals/friedman_rda.ipynb
-              - internals/group_gaussians.ipynb
               - 560_discriminant_analysis.ipynb
-              - internals/other_covariances.ipynb
-              - internals/ten_clusters.ipynb
               - 570_mixtures.ipynb
-              - internals/validation_plot.ipynb
-          - section: Dependent rows
+          - section: Dependent and uneven rows
             contents:
               - 600_kernel_estimator.ipynb
               - 610_chi_transform.ipynb
               - 620_generalised_equation.ipynb
               - 630_shrinking_correlated_rows.ipynb
               - 640_generalised_inversion.ipynb
-              - 685_weights.ipynb
               - 660_autocorrelation_models.ipynb
               - 670_fitting_the_autocorrelation.ipynb
-              - internals/checking_the_series.ipynb
               - 675_moving_windows.ipynb
               - 680_correlated_shrinkage.ipynb
+              - 685_weights.ipynb
               - 690_heavy_tails.ipynb
+          - section: Estimators for real data
+            contents:
+              - 695_preparing_rows.ipynb
+              - 700_blending.ipynb
       - section: How-to guides
         contents:
           - guides/messy_data.ipynb
           - guides/large_data.ipynb
           - guides/other_libraries.ipynb
           - guides/command_line.ipynb
-          - guides/extend_it.ipynb
           - guides/simulation_studies.ipynb
-      - section: Replications and benchmarks
+          - guides/extend_it.ipynb
+      - section: Evidence
         contents:
-          - evidence/ledoit_wolf_2012.ipynb
-          - evidence/ledoit_wolf_2015_spectrum.ipynb
-          - evidence/ledoit_wolf_2015_shrinkage.ipynb
-          - evidence/ledoit_wolf_2017.ipynb
-          - evidence/chi_lange_2014.ipynb
-          - evidence/burda_jarosz_2022.ipynb
-          - evidence/dependent_rows_in_simulation.ipynb
-          - evidence/dependent_rows_in_real_data.ipynb
-          - evidence/benchmarks.ipynb
-          - evidence/penalised_speed.ipynb
-          - evidence/correlated_benchmark.ipynb
-          - evidence/size_benchmark.ipynb
+          - section: Replications
+            contents:
+              - evidence/ledoit_wolf_2012.ipynb
+              - evidence/ledoit_wolf_2015_spectrum.ipynb
+              - evidence/ledoit_wolf_2015_shrinkage.ipynb
+              - evidence/ledoit_wolf_2017.ipynb
+              - evidence/chi_lange_2014.ipynb
+              - evidence/burda_jarosz_2022.ipynb
+          - section: Time and memory
+            contents:
+              - evidence/benchmarks.ipynb
+              - evidence/penalised_speed.ipynb
+              - evidence/correlated_benchmark.ipynb
+              - evidence/size_benchmark.ipynb
+          - section: Accuracy
+            contents:
+              - evidence/dependent_rows_in_simulation.ipynb
+              - evidence/dependent_rows_in_real_data.ipynb
       - section: Reference
         contents:
-          - reference/api.ipynb
+          - section: API
+            contents:
+              - reference/api.ipynb
+          - reference/notation.ipynb
           - reference/references.ipynb
-          - section: The supporting code
+      - section: Internals
+        contents:
+          - section: From a table to its spectrum
+            contents:
+              - internals/arguments.ipynb
+              - internals/tables.ipynb
+              - internals/moments.ipynb
+              - internals/rank.ipynb
+              - internals/memory.ipynb
+              - internals/eigensystem.ipynb
+              - internals/sample_spectrum.ipynb
+              - internals/base_estimator.ipynb
+          - section: Nonlinear shrinkage
+            contents:
+              - internals/compiled_kernel.ipynb
+              - internals/quest.ipynb
+              - internals/fast_fit.ipynb
+              - internals/estimator.ipynb
+              - internals/functions.ipynb
+              - internals/null_space_basis.ipynb
+          - section: Classifiers and mixtures
+            contents:
+              - internals/friedman_rda.ipynb
+              - internals/group_gaussians.ipynb
+              - internals/other_covariances.ipynb
+              - internals/ten_clusters.ipynb
+          - section: Dependent rows
+            contents:
+              - internals/generalised_kernel.ipynb
+              - internals/checking_the_series.ipynb
+          - section: Plots
+            contents:
+              - internals/spectrum_plots.ipynb
+              - internals/scree_plot.ipynb
+              - internals/validation_plot.ipynb
+          - section: Adapters
             contents:
               - internals/adapter_functions.ipynb
               - internals/skfolio_adapter.ipynb
+          - section: The command
+            contents:
               - internals/written_numbers.ipynb
               - internals/file_cells.ipynb
               - internals/finding_the_table.ipynb
               - internals/writing_results.ipynb
               - internals/the_demo.ipynb
               - internals/the_command.ipynb
+          - section: Simulation studies
+            contents:
               - internals/simulation_designs.ipynb
               - internals/scoring_an_estimate.ipynb
               - internals/monte_carlo.ipynb
               - internals/comparators.ipynb
               - internals/sequential_linear_programming.ipynb
               - internals/reporting_an_experiment.ipynb
+          - section: Helpers for the book
+            contents:
               - internals/book_helpers.ipynb
+          - section: Other parts
+            contents:
+              - internals/channel_adapter.ipynb
 
 format:
   html:

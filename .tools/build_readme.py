@@ -7,13 +7,14 @@ import nbformat
 from nbconvert import MarkdownExporter
 
 DIRECTIVE = re.compile(r"^#\|.*\n", re.MULTILINE)
+LINK_TO_PAGE = re.compile(r"\]\(([\w/]+\.(?:ipynb|png))")
 
 
 def main() -> None:
     notebook = nbformat.read("nbs/index.ipynb", as_version=4)
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            cell.source = re.sub(r"\]\((\d{3}_\w+\.ipynb)", r"](nbs/\1", cell.source)
+            cell.source = LINK_TO_PAGE.sub(r"](nbs/\1", cell.source)
         elif "#| echo: false" in cell.source:
             cell.metadata["transient"] = {"remove_source": True}
         cell.source = DIRECTIVE.sub("", cell.source)

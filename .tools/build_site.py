@@ -1,20 +1,28 @@
-"""Render the notebooks into _docs, with Quarto if it is installed and smalldocs if not."""
+"""Render the notebooks into _docs with smalldocs, or with Quarto if given --quarto."""
 
-import json
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
+from downloads import download
+from name_links import link_names
 from nbdev.config import nbpath2html
 from nbdev.serve import proc_nbs
+from nbformat import v4
+from pages import ROOT, defined_names, link, module_of, notebooks, read
 
-STAGE, SITE = Path("_proc"), Path("_docs")
+SITE = ROOT / "_docs"
 NUMBERED = re.compile(r"(?<!nbs/)\b\d{3}_(\w+\.ipynb)")
-NESTED_LINK = re.compile(r"\[(\[`[^`]+`\])\([^)]*\)\]")
-LOWER_CASE_LINK = re.compile(r"\[(`[a-z_]+`)\]\([^)]*#[^)]*\)")
-DEFINITION = re.compile(r"^(?:def|class) (\w+)", re.MULTILINE)
+EXPORTED = '#| code-summary: "Exported source"'
+# Both renderers turn a link to a notebook into a link to its page, so the address of the
+# download is filled in afterwards.
+DOWNLOAD_ADDRESS = "#download-address"
+DOWNLOAD_LINK = (
+    f'<p class="download"><a href="{DOWNLOAD_ADDRESS}" download>Download as a notebook</a></p>'
+)
 
 
 def for_site(text: str) -> str:
@@ -22,41 +30,51 @@ def for_site(text: str) -> str:
     return NUMBERED.sub(r"\1", text)
 
 
-def stage_page(path: Path) -> None:
-    """Give a staged notebook its page's name, and an anchor at each exported definition."""
-    notebook = json.loads(path.read_text("utf-8"))
-    cells = []
-    for cell in notebook["cells"]:
-        source = "".join(cell["source"])
-        if cell["cell_type"] == "markdown":
-            # nbdev links every known name, even one that is already the text of a link.
-            cell["source"] = for_site(NESTED_LINK.sub(r"\1", source))
-        elif cell["cell_type"] == "raw":  # front matter; smalldocs does not read `output-file`
-            cell["source"] = re.sub(r"(?m)^output-file:.*\n", "", source)
-        elif "Exported source" in source:
-            names = DEFINITION.findall(source)
-            anchors = "".join(f'<div id="{name.lower()}"></div>' for name in names)
-            cells.append({"cell_type": "markdown", "metadata": {}, "source": anchors})
-        for data in (output.get("data", {}) for output in cell.get("outputs", [])):
-            if "text/markdown" in data:  # docstrings, where nbdev takes parameters for functions
-                text = LOWER_CASE_LINK.sub(r"\1", "".join(data["text/markdown"]))
-                data["text/markdown"] = for_site(text)
-        cells.append(cell)
-    path.unlink()
-    page = nbpath2html(path).with_suffix(".ipynb")
-    page.write_text(json.dumps({**notebook, "cells": cells}), "utf-8")
+def finish_staging(page: Path, stage: Path) -> None:
+    """Give a notebook that nbdev has staged its links, its anchors and its page's name."""
+    notebook = v4.reads((stage / page).read_text("utf-8"))
+    module = module_of(read(page))
+    front_matter, *body = notebook.cells
+    # smalldocs does not read `output-file`, so the file is renamed instead.
+    front_matter.source = re.sub(r"(?m)^output-file:.*\n", "", front_matter.source)
+    notebook.cells = [front_matter, v4.new_markdown_cell(DOWNLOAD_LINK)]
+    for cell in body:
+        if cell.cell_type == "markdown":
+            cell.source = for_site(link_names(cell.source, page))
+        elif EXPORTED in cell.source:
+            cell.source = cell.source.replace(EXPORTED, f'#| code-summary: "In {module}"')
+            anchors = (f'<div id="{name.lower()}"></div>' for name in defined_names(cell.source))
+            notebook.cells.append(v4.new_markdown_cell("".join(anchors)))
+        for output in cell.get("outputs", []):
+            if "text/markdown" in output.get("data", {}):
+                output.data["text/markdown"] = for_site(output.data["text/markdown"])
+        if cell.source.strip():
+            notebook.cells.append(cell)
+    (stage / page).unlink()
+    (stage / nbpath2html(page).with_suffix(".ipynb")).write_text(v4.writes(notebook), "utf-8")
+
+
+def add_download(page: Path, site: Path) -> None:
+    """Put a page's notebook on the rendered site, and point the page's link at it."""
+    target = Path("notebooks") / page
+    (site / target).parent.mkdir(parents=True, exist_ok=True)
+    nbformat.write(download(page), site / target)
+    html = site / nbpath2html(page)
+    html.write_text(html.read_text("utf-8").replace(DOWNLOAD_ADDRESS, link(target, page)), "utf-8")
 
 
 def main() -> None:
-    proc_nbs(n_workers=0, force=True)
-    for path in list(STAGE.glob("*.ipynb")):
-        stage_page(path)
-    (STAGE / "_quarto.yml").write_text(for_site(Path("_quarto.yml").read_text("utf-8")), "utf-8")
+    stage = proc_nbs(n_workers=0, force=True)
+    for page in notebooks():
+        finish_staging(page, stage)
+    (stage / "_quarto.yml").write_text(for_site((ROOT / "_quarto.yml").read_text("utf-8")), "utf-8")
     smalldocs = [str(Path(sys.executable).with_name("smalldocs")), "render", "--strict"]
-    command = ["quarto", "render"] if shutil.which("quarto") else smalldocs
-    subprocess.run(command, cwd=STAGE, check=True)
+    command = ["quarto", "render"] if "--quarto" in sys.argv else smalldocs
+    subprocess.run(command, cwd=stage, check=True)
     shutil.rmtree(SITE, ignore_errors=True)
-    shutil.move(STAGE / SITE, SITE)
+    shutil.move(stage / SITE.name, SITE)
+    for page in notebooks():
+        add_download(page, SITE)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Open every page of _docs in Chromium; report bad maths, links, images and search.
 
+Each page is looked at twice: as wide as a desktop screen, and as narrow as a phone.
+
 The site is served on loopback. KaTeX comes from the local copy in .katex, and every other
 outside request is dropped.
 """
@@ -14,12 +16,13 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urldefrag
 
+from pages import ROOT
 from playwright.sync_api import Page, Route, sync_playwright
 from playwright.sync_api import TimeoutError as BrowserTimeout
 
-ROOT = Path(__file__).parents[1]
 KATEX = ROOT / ".katex/node_modules/katex/dist"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+SCREENS = {"desktop": {"width": 1400, "height": 900}, "phone": {"width": 375, "height": 800}}
 
 INSPECT = r"""() => {
   const all = selector => [...document.querySelectorAll(selector)];
@@ -32,10 +35,28 @@ INSPECT = r"""() => {
     links: all("a[href]").map(node => node.href),
     faults: [
       ...all(".katex-error").map(node => "KaTeX: " + node.title),
+      ...(all("main a[download]").length ? [] : ["no link to download the page"]),
       ...leftovers.map(text => "not typeset: " + text),
       ...all("img").filter(node => !node.naturalWidth).map(node => "broken image: " + node.src),
     ],
   };
+}"""
+
+MEASURE = r"""async () => {
+  await document.fonts.ready;
+  const faults = [];
+  const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 1;
+  for (const tag of document.querySelectorAll(".katex-html > .tag")) {
+    const box = tag.getBoundingClientRect();
+    const parts = [...tag.parentNode.querySelectorAll(":scope > .base")];
+    if (parts.some(part => meet(part.getBoundingClientRect(), box)))
+      faults.push(`the number ${tag.textContent} overprints its formula`);
+    if (box.right > innerWidth) faults.push(`the number ${tag.textContent} is off the screen`);
+  }
+  const root = document.documentElement;
+  if (root.scrollWidth > root.clientWidth + 1) faults.push("the whole page scrolls sideways");
+  return faults;
 }"""
 
 
@@ -68,6 +89,17 @@ def browsing(site: Path) -> Iterator[tuple[Page, str]]:
             server.shutdown()
 
 
+def inspect(page: Page, address: str) -> dict[str, list[str]]:
+    """The ids, links and faults of one page."""
+    page.goto(address)
+    found: dict[str, list[str]] = page.evaluate(INSPECT)
+    for screen, size in SCREENS.items():
+        page.set_viewport_size(size)
+        found["faults"] += [f"on a {screen}, {fault}" for fault in page.evaluate(MEASURE)]
+    page.set_viewport_size(SCREENS["desktop"])
+    return found
+
+
 def search_finds(page: Page, base: str, word: str, target: str) -> bool:
     """Whether typing `word` into the search box of the front page offers the page `target`."""
     page.goto(base)
@@ -85,10 +117,8 @@ def faults(site: Path) -> Iterator[str]:
         errors: list[str] = []
         page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
         page.on("console", lambda m: errors.append(m.text) if "KaTeX" in m.text else None)
-        pages = {}
-        for path in sorted(site.glob("*.html")):
-            page.goto(base + path.name)
-            pages[path.name] = page.evaluate(INSPECT)
+        names = sorted(path.relative_to(site).as_posix() for path in site.rglob("*.html"))
+        pages = {name: inspect(page, base + name) for name in names}
         if not search_finds(page, base, "Epanechnikov", "kernel_estimator.html"):
             yield "The search does not find the chapter on the Epanechnikov kernel."
         yield from errors
