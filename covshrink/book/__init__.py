@@ -1,0 +1,19 @@
+"""Helpers for the pages of the book. No estimator uses them, and they are not public."""
+
+from .averages import summary
+from .data import data_file
+from .derivatives import finite_differences
+from .example import draw, running_example
+from .style import use_style
+from .timing import floor, paired_ratio
+
+__all__ = [
+    "data_file",
+    "draw",
+    "finite_differences",
+    "floor",
+    "paired_ratio",
+    "running_example",
+    "summary",
+    "use_style",
+]
