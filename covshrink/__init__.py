@@ -27,6 +27,8 @@ from .plots.validation import plot_validation
 from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
 from .spectrum.quest import quest, quest_jacobian
 
+__version__ = "0.2.0"
+
 __all__ = [
     "ARMA",
     "CERNN",

@@ -9,7 +9,8 @@ scikit-learn and nilearn take the estimators as they are.
 
 from typing import TYPE_CHECKING
 
-from .functions import annualized_covariance, channel_covariance
+from .channels import channel_covariance
+from .functions import annualized_covariance
 
 if TYPE_CHECKING:
     from .skfolio_class import SkfolioCovariance
