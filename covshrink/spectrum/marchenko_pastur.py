@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arguments import Floats, Indices
+from ..core.arguments import Floats, Indices  # arrays of floats, and of integers
 
 # %% ../../nbs/200_marchenko_pastur.ipynb #f4ff4ef1
 Complexes = NDArray[np.complex128]
@@ -30,14 +30,22 @@ class Population:
     @classmethod
     def of(cls, tau: Floats, n: int) -> Self:
         "Group the p eigenvalues `tau`."
-        return cls(*np.unique(tau[tau > 0], return_counts=True), n, int(np.sum(tau == 0)))
+        atoms, counts = np.unique(tau[tau > 0], return_counts=True)
+        return cls(atoms, counts, n, zeros=int(np.sum(tau == 0)))
 
     @property
     def p(self) -> int:
+        "The number of eigenvalues, zeros included."
         return int(self.counts.sum()) + self.zeros
 
     @property
+    def w(self) -> Floats:
+        "The weight of each atom."
+        return self.counts / self.p
+
+    @property
     def cw(self) -> Floats:
+        "The concentration c times each atom's weight."
         return self.counts / self.n
 
     @property
@@ -47,22 +55,31 @@ class Population:
 
 # %% ../../nbs/200_marchenko_pastur.ipynb #de053225
 def to_sample(pop: Population, u: Complexes) -> tuple[Complexes, Complexes]:
-    "The map x(u) of equation (3), and its derivative."
+    "The Marchenko-Pastur map z(u), and its derivative, at each point `u`."
     ratio = pop.tau / (pop.tau - u[:, None])
     return u - u * (ratio @ pop.cw), 1 - ratio**2 @ pop.cw
 
-# %% ../../nbs/200_marchenko_pastur.ipynb #e7e20403
+# %% ../../nbs/200_marchenko_pastur.ipynb #31bdcc53
+_FIRST_LIFT = 8  # in units of the spectrum's width: high enough that u is near z
+_LAST_LIFT = 1e-3  # in units of Im z: low enough that dropping it is one more small stage
+_NEWTON_STEPS = 3  # each stage starts near its root, and each step doubles the correct digits
+
+
+def _newton(pop: Population, u: Complexes, z: Complexes, lift: float) -> Complexes:
+    "Move `u` towards the root of z(u) = z + i lift."
+    for _ in range(_NEWTON_STEPS):
+        value, slope = to_sample(pop, u)
+        u = u - (value - z - 1j * lift) / slope
+    return u
+
+
 def stieltjes(pop: Population, z: Complexes) -> Complexes:
     "The limit of the sample's Stieltjes transform, at points `z` above the real axis."
-    height = 8 * pop.tau[-1] * (1 + pop.cw.sum())
-    u = z + 1j * height
-    while height > 1e-3 * z.imag.min():
-        height /= 2
-        for _ in range(3):
-            x, slope = to_sample(pop, u)
-            u = u - (x - z - 1j * height) / slope
-    for _ in range(3):
-        x, slope = to_sample(pop, u)
-        u = u - (x - z) / slope
+    lift = _FIRST_LIFT * pop.tau[-1] * (1 + pop.cw.sum())
+    u = z + 1j * lift
+    while lift > _LAST_LIFT * z.imag.min():
+        lift /= 2
+        u = _newton(pop, u, z, lift)
+    u = _newton(pop, u, z, 0.0)
     c = pop.p / pop.n
     return np.asarray(((1 - c) / z - 1 / u) / c)
