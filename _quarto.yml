@@ -107,6 +107,14 @@ website:
           - section: API
             contents:
               - reference/api.ipynb
+              - reference/api_estimators.ipynb
+              - reference/api_models.ipynb
+              - reference/api_functions.ipynb
+              - reference/api_spectrum.ipynb
+              - reference/api_plots.ipynb
+              - reference/api_adapters.ipynb
+              - reference/api_study.ipynb
+              - reference/api_extending.ipynb
           - reference/notation.ipynb
           - reference/references.ipynb
       - section: Internals
@@ -147,6 +155,7 @@ website:
           - section: Adapters
             contents:
               - internals/adapter_functions.ipynb
+              - internals/channel_adapter.ipynb
               - internals/skfolio_adapter.ipynb
           - section: The command
             contents:
@@ -167,9 +176,11 @@ website:
           - section: Helpers for the book
             contents:
               - internals/book_helpers.ipynb
-          - section: Other parts
-            contents:
-              - internals/channel_adapter.ipynb
+              - internals/book_averages.ipynb
+              - internals/book_derivatives.ipynb
+              - internals/book_style.ipynb
+              - internals/book_timing.ipynb
+              - internals/book_data.ipynb
 
 format:
   html:

@@ -6,8 +6,8 @@ from nbformat import NotebookNode, v4
 from pages import DIRECTIVE, SLOW_FLAGS, directives, read
 
 INSTALL = (
-    "*A page of the covshrink book. To run it, install covshrink with its `book` extra: "
-    '`pip install "covshrink[book]"`.*'
+    "*A page of the covshrink book. To run it, install covshrink with its `book` extra; "
+    'in a clone, that is `pip install ".[book]"`.*'
 )
 
 SLOW_SWITCH = """\

@@ -15,7 +15,7 @@ from pages import NBS, definitions, link, read
 NAME_IN_PROSE = re.compile(
     r"^```(?s:.*?)^```|^#.*$|\[[^\[\]\n]*\]\([^)]*\)|`(?P<name>[^`\n]+)`", re.MULTILINE
 )
-API_HEADING = re.compile(r"^## (\w+)$", re.MULTILINE)
+API_HEADING = re.compile(r"^## (\w+)\n\n```", re.MULTILINE)
 
 
 @cache

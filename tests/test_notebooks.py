@@ -1,6 +1,5 @@
 """Every notebook runs, shows clean outputs, and is in step with the exported package."""
 
-import json
 import multiprocessing
 import os
 import re
@@ -10,32 +9,60 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import downloads
 import pytest
+from downloads import download
 from nbdev import test as nbdev_test
 from nbformat import v4
+from pages import ROOT, notebooks, read
 
-ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted((ROOT / "nbs").rglob("[!_]*.ipynb"))
-each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+each_notebook = pytest.mark.parametrize("page", notebooks(), ids=lambda page: page.stem)
 
 # Each notebook gets a process of its own, forked from one that has paid for the slow imports.
 context = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
 if os.name != "nt":
     context.set_forkserver_preload(
-        ["nbdev.test", "matplotlib.pyplot", "pandas", "numba", "sklearn.covariance"]
+        [
+            "nbdev.test",
+            "matplotlib.pyplot",
+            "pandas",
+            "numba",
+            "sklearn.covariance",
+            "covshrink.book",
+        ]
     )
 
 
-@each_notebook
-def test_runs(path):
+def runs(notebook, folder):
+    """Whether every cell of `notebook` runs, in a new process and in `folder`."""
+    (path := folder / "page.ipynb").write_text(v4.writes(notebook), "utf-8")
     with ProcessPoolExecutor(1, mp_context=context) as pool:
-        passed, _ = pool.submit(nbdev_test.test_nb, path, ["reproduce", "bench"]).result()
-    assert passed
+        passed, _ = pool.submit(nbdev_test.test_nb, path).result()
+    return passed
 
 
 @each_notebook
-def test_stored_outputs_hold_no_error_warning_or_path(path):
-    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+def test_runs_as_downloaded_into_an_empty_folder(page, tmp_path):
+    assert runs(download(page), tmp_path)
+
+
+@pytest.mark.parametrize("switched_on", [False, True])
+def test_a_download_runs_its_slow_cells_only_when_asked(switched_on, tmp_path, monkeypatch):
+    cells = [
+        v4.new_markdown_cell("# Title"),
+        v4.new_code_cell("#| bench\nopen('ran', 'w').close()"),
+    ]
+    monkeypatch.setattr(downloads, "read", lambda page: v4.new_notebook(cells=cells))
+    notebook = download(Path("any.ipynb"))
+    if switched_on:
+        notebook.cells.insert(-1, v4.new_code_cell("RUN_SLOW_CELLS = True"))
+    assert runs(notebook, tmp_path)
+    assert (tmp_path / "ran").exists() == switched_on
+
+
+@each_notebook
+def test_stored_outputs_hold_no_error_warning_or_path(page):
+    for cell in read(page).cells:
         for output in cell.get("outputs", []):
             assert output["output_type"] != "error" and output.get("name") != "stderr"
             text = "".join(output.get("text") or output.get("data", {}).get("text/plain", ""))

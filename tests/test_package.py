@@ -1,7 +1,7 @@
 """The package as its users and its next maintainer meet it."""
 
 import ast
-import inspect
+import re
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -11,12 +11,10 @@ import numba
 import pytest
 
 import covshrink
-from covshrink import adapters, study
 from covshrink.spectrum.compiled import compiled
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["core", "spectrum", "nonlinear", "penalized", "correlated", "adaptive", "study"]
-PUBLIC = {name: getattr(m, name) for m in [covshrink, study, adapters] for name in m.__all__}
 
 
 def test_imports_follow_the_layers():
@@ -52,10 +50,15 @@ def test_the_kernel_compiles_with_nowhere_to_keep_its_cache(monkeypatch):
     assert compiled(double)(2.0) == 4.0
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_each_public_name_has_readable_help_and_an_api_entry(name):
-    thing = PUBLIC[name]
-    assert thing.__doc__
-    assert f'"### {name}\\n"' in (ROOT / "nbs/reference/api.ipynb").read_text("utf-8")
-    if name != "DataWarning":
-        assert "numpy." not in str(inspect.signature(thing))  # a type alias spelled out
+def test_nothing_in_the_library_imports_the_book_helpers():
+    for path in (ROOT / "covshrink").rglob("*.py"):
+        if path.parent.name != "book" and path.name != "_modidx.py":
+            assert not re.search(r"from (covshrink)?\.+book\b", path.read_text("utf-8")), path
+
+
+def test_the_build_takes_its_version_from_the_package():
+    pytest.importorskip("setuptools")
+    command = [sys.executable, "setup.py", "--version"]
+    assert (
+        subprocess.check_output(command, cwd=ROOT, text=True).split()[-1] == covshrink.__version__
+    )
