@@ -50,6 +50,8 @@ def check_vector(name: str, values: ArrayLike) -> Floats:
         raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
     if array.ndim != 1 or not array.size:
         raise ValueError(f"{name} must be a non-empty 1-D array; got shape {array.shape}.")
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries. Fill them in, or leave them out.")
     if (bad := np.flatnonzero(~np.isfinite(array))).size:
         raise ValueError(f"{name} holds NaN or infinity, first at position {bad[0]}.")
     return array.astype(np.float64)

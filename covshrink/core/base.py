@@ -6,10 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LazyEstimator', 'SpectralEstimator']
+__all__ = ['LISTED_UP_TO', 'UnsupportedArgument', 'LazyEstimator', 'SpectralEstimator']
 
 # %% ../../nbs/internals/base_estimator.ipynb #d0e260d5
+import inspect
 from collections.abc import Callable
+from copy import deepcopy
+from functools import wraps
 from typing import Any, Self
 
 import numpy as np
@@ -20,19 +23,74 @@ from sklearn.exceptions import NotFittedError
 
 from .arguments import Floats, check_flag, check_option
 from .eigensystem import Eigensystem
+from .memory import check_fits_in_memory
 from .sample import SampleSpectrum, sample_spectrum
-from .table import Table, as_table, matching_table, remember_columns
+from .state import Stored
+from .table import Table, as_table, matching_table, remember_columns, unmasked
 
-# %% ../../nbs/internals/base_estimator.ipynb #cc47f9a1
-class LazyEstimator(BaseEstimator):
-    "An estimator that can be listed and displayed without forming its matrices."
+# %% ../../nbs/internals/base_estimator.ipynb #65f4ea1e
+class UnsupportedArgument(TypeError, ValueError):
+    "An argument that other estimators take was given to one that does not."
+
+
+def _refusing_weights(fit: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(fit)
+    def checked(self: Any, *args: Any, sample_weight: Any = None, **kwargs: Any) -> Any:
+        if sample_weight is not None:
+            raise UnsupportedArgument(
+                f"{type(self).__name__} does not take sample_weight. To weight the rows, use "
+                "NonlinearShrinkage or AutoShrinkage."
+            )
+        return fit(self, *args, **kwargs)
+
+    return checked
+
+
+def _takes_weights(fit: Callable[..., Any]) -> bool:
+    arguments = inspect.signature(fit).parameters.values()
+    return any(a.name == "sample_weight" or a.kind is a.VAR_KEYWORD for a in arguments)
+
+# %% ../../nbs/internals/base_estimator.ipynb #9aaca916
+LISTED_UP_TO = 500  # columns; such a matrix takes a few milliseconds to form
+
+
+class LazyEstimator(Stored, BaseEstimator):
+    "An estimator that can be stored, listed and displayed without forming its matrices."
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        fit = vars(cls).get("fit")
+        if inspect.isfunction(fit) and not _takes_weights(fit):
+            cls.fit = _refusing_weights(fit)
+        super().__init_subclass__(**options)
 
     def __dir__(self) -> list[str]:
-        names = object.__dir__(self)
-        if vars(self).get("n_features_in_", 0) > 500:
+        names = set(object.__dir__(self))
+        if vars(self).get("n_features_in_", 0) > LISTED_UP_TO:
             fitted = {name for name in names if name.endswith("_") and not name.startswith("_")}
-            names = set(names) - (fitted - set(vars(self)))
+            names -= fitted - set(vars(self))
         return [name for name in names if hasattr(self, name)]
+
+    def __sklearn_clone__(self) -> Self:
+        twin: Self = super().__sklearn_clone__()
+        if hasattr(target := vars(self).get("target"), "fit"):
+            vars(twin)["target"] = deepcopy(target)
+        return twin
+
+# %% ../../nbs/internals/base_estimator.ipynb #7470ef80
+def _read_only(matrix: Floats) -> Floats:
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _normalised(matrix: Floats, sign: int) -> Floats:
+    "`sign` times `matrix`, scaled to a unit diagonal. A column of zeros correlates with nothing."
+    check_fits_in_memory(len(matrix))
+    size = np.sqrt(np.maximum(matrix.diagonal(), 0))
+    size[size == 0] = np.inf
+    result = matrix / np.outer(sign * size, size)
+    np.clip(result, -1, 1, out=result)
+    np.fill_diagonal(result, 1)
+    return result
 
 # %% ../../nbs/internals/base_estimator.ipynb #fc7ed4f2
 class SpectralEstimator(LazyEstimator):
@@ -45,19 +103,36 @@ class SpectralEstimator(LazyEstimator):
 
     Parameters:
 
-    - `assume_centered`: take the mean to be zero, and do not estimate it.
-    - `standardize`: shrink the correlation matrix, then restore the scales.
-    - `null_space`: what the directions emptied by constant or dependent columns get. `"floor"`
-      is the smallest shrunk eigenvalue; `"keep"` is zero, with a pseudo-inverse.
+    - `assume_centered` (bool): take the mean to be zero, and do not estimate it.
+    - `standardize` (bool): shrink the correlation matrix, then restore the scales.
+    - `null_space` (str): what the directions emptied by constant or dependent columns get.
+      `"floor"` is the smallest shrunk eigenvalue, or less, so that they add at most 1% to the
+      variance. `"keep"` is zero, with a pseudo-inverse.
 
     Fitted attributes:
 
-    - `covariance_`, `precision_`: the estimate and its inverse, formed on first use.
-    - `location_`: the mean.
-    - `sample_eigenvalues_`: ascending; those of the correlation matrix if `standardize`.
-    - `eigenvalues_`: what replaced each of them.
-    - `dof_`: the degrees of freedom.
-    - `n_features_in_`, `feature_names_in_`: the columns, as in scikit-learn.
+    - `covariance_`, `precision_` (array, p × p): the estimate and its inverse. They are formed
+      on first use, and read-only.
+    - `correlation_`, `partial_correlation_` (array, p × p): the correlations of the estimate,
+      and those that remain when all other columns are held fixed. Read-only too.
+    - `location_` (array, p): the mean.
+    - `sample_eigenvalues_` (array, p): ascending; those of the correlations if `standardize`.
+    - `eigenvalues_` (array, p): what replaced each of them.
+    - `dof_` (int): the degrees of freedom.
+    - `n_features_in_` (int), `feature_names_in_` (array): the columns, as in scikit-learn.
+
+    Example:
+
+    ```python
+    >>> from covshrink import SpectralEstimator
+    >>> class Halfway(SpectralEstimator):
+    ...     def _shrink(self, sample, table):
+    ...         return (sample.eigenvalues + sample.eigenvalues.mean()) / 2
+    >>> model = Halfway().fit([[3, 0], [-3, 0], [0, 1], [0, -1], [0, 0]])
+    >>> model.sample_eigenvalues_, model.eigenvalues_
+    (array([0.5, 4.5]), array([1.5, 3.5]))
+
+    ```
     """
 
     def __init__(
@@ -71,7 +146,9 @@ class SpectralEstimator(LazyEstimator):
         "Estimate the covariance of `X`, which is (n_samples, n_features). `y` is ignored."
         self._check_parameters()
         table = as_table(X)
-        sample = sample_spectrum(table, self.assume_centered, self.standardize)
+        sample = sample_spectrum(
+            table, self.assume_centered, self.standardize, null_space=self.null_space
+        )
         return self._store(table, sample, self._shrink(sample, table))
 
     def _check_parameters(self) -> None:
@@ -85,7 +162,7 @@ class SpectralEstimator(LazyEstimator):
     def _store(self, table: Table, sample: SampleSpectrum, shrunk: Floats) -> Self:
         remember_columns(self, table)
         self._system = sample.rebuild(shrunk, self.null_space)
-        self.location_, self.dof_ = sample.mean, sample.n
+        self.location_, self.dof_ = sample.mean.copy(), sample.n
         self.eigenvalues_ = self._system.eigenvalues
         self.sample_eigenvalues_ = sample.rebuild(sample.eigenvalues, "keep").eigenvalues
         return self
@@ -105,18 +182,29 @@ class SpectralEstimator(LazyEstimator):
             part = method(table.rows(block) - self.location_)
             if result is None:
                 result = np.empty((len(table.values), *part.shape[1:]))
-            result[done : (done := done + len(part))] = part
+            result[done : done + len(part)] = part
+            done += len(part)
         return np.asarray(result)
 
     @property
     def covariance_(self) -> Floats:
-        "The estimated covariance matrix."
-        return self._fitted().dense(1)
+        "The estimated covariance matrix. It is read-only: edit a copy."
+        return _read_only(self._fitted().dense(1))
 
     @property
     def precision_(self) -> Floats:
         "The inverse of `covariance_`, made from its eigenvalues."
-        return self._fitted().dense(-1)
+        return _read_only(self._fitted().dense(-1))
+
+    @property
+    def correlation_(self) -> Floats:
+        "`covariance_`, scaled to a unit diagonal. It is computed at each use."
+        return _read_only(_normalised(self.covariance_, 1))
+
+    @property
+    def partial_correlation_(self) -> Floats:
+        "The correlation of each two columns given all the others, computed at each use."
+        return _read_only(_normalised(self.precision_, -1))
 
     def get_precision(self) -> Floats:
         "`precision_`, under the name that scikit-learn also gives it."
@@ -135,18 +223,27 @@ class SpectralEstimator(LazyEstimator):
         return self._by_blocks(X, self._fitted().whiten)
 
     def solve(self, b: Any) -> Any:
-        "`precision_ @ b` without the matrix, for `b` of shape (p,) or (p, k); pandas keeps labels."
+        "`precision_ @ b` without the matrix, for `b` of shape (p,) or (p, k). Labels are kept."
         system, shape = self._fitted(), np.shape(b)
         if len(shape) not in (1, 2) or shape[0] != self.n_features_in_:
             raise ValueError(f"b must have {self.n_features_in_} rows; got shape {shape}.")
-        labelled = hasattr(b, "iloc")
-        sides: Any = b if labelled else np.asarray(b).reshape(shape[0], -1)
-        sides = sides.to_frame() if sides.ndim == 1 else sides
+        b = b.compute() if hasattr(b, "compute") else b  # Dask
+        from_pandas, from_xarray = hasattr(b, "iloc"), hasattr(b, "coords")
+        if from_pandas:
+            sides = b.to_frame() if b.ndim == 1 else b
+        elif from_xarray:
+            sides = b.expand_dims("_side", axis=1) if b.ndim == 1 else b
+        elif len(shape) == 1:
+            sides = unmasked(b)[:, None]
+        else:
+            sides = as_table(b, min_rows=1).values
         table = matching_table(self, sides.T)
         if not np.isfinite(table.values).all():
-            raise ValueError("b holds NaN or infinity.")
+            raise ValueError("b holds NaN, infinity or masked entries.")
         x = system.solve(table.rows()).T.reshape(shape)
-        return type(b)(x, *b.axes) if labelled else x
+        if from_xarray:
+            return b.copy(data=x)
+        return type(b)(x, *b.axes) if from_pandas else x
 
     def error_norm(
         self,

@@ -15,14 +15,14 @@ from scipy.sparse.linalg import splu
 
 from .arguments import Floats
 from .memory import check_fits_in_memory
+from .state import Stored
 
 # %% ../../nbs/internals/eigensystem.ipynb #2241ce84
 def _power(values: Any, a: float) -> Any:
-    return (
-        values
-        if a == 1
-        else np.power(values, a, out=np.zeros_like(values), where=np.greater(values, 0))
-    )
+    "`values` to the power `a`, where a zero stays zero."
+    if a == 1:
+        return values
+    return np.power(values, a, out=np.zeros_like(values), where=np.greater(values, 0))
 
 
 def _outer_sum(V: Floats, g: Floats) -> Floats:
@@ -38,25 +38,29 @@ def _outer_sum(V: Floats, g: Floats) -> Floats:
 
 # %% ../../nbs/internals/eigensystem.ipynb #3d7a9b19
 @dataclass(frozen=True)
-class Eigensystem:
+class Eigensystem(Stored):
     "A covariance matrix in the form of equation (1)."
 
     vectors: Floats  # V, p × r
     values: Floats  # d
     rest: float = 0.0  # d_0
-    void: sparse.csc_array | None = None  # N
-    void_value: float = 0.0  # d_N
+    empty: sparse.csc_array | None = None  # N
+    empty_value: float = 0.0  # d_N
     scale: Floats | None = None  # D
     _formed: dict[int, Floats] = field(default_factory=dict, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_formed": {}}
+        return {**super().__getstate__(), "_formed": {}}
+
+    @property
+    def void(self) -> sparse.csc_array | None:
+        return self.empty
 
     @property
     def _n_rest(self) -> int:
         "How many directions share d_0."
         p, r = self.vectors.shape
-        return int(p - r - (0 if self.void is None else self.void.shape[1]))
+        return int(p - r - (0 if self.empty is None else self.empty.shape[1]))
 
     @property
     def eigenvalues(self) -> Floats:
@@ -64,44 +68,65 @@ class Eigensystem:
         if len(self.values) == len(self.vectors):
             return self.values.copy()
         counts = [len(self.vectors) - len(self.values) - self._n_rest, self._n_rest]
-        return np.concatenate([np.repeat([self.void_value, self.rest], counts), self.values])
+        return np.concatenate([np.repeat([self.empty_value, self.rest], counts), self.values])
+
+    def variances(self) -> Floats:
+        "The diagonal of the covariance."
+        on_vectors = np.einsum("ij,ij->i", self.vectors, self.vectors)
+        on_empty = 0.0 if self.empty is None else self.empty.power(2).sum(axis=1)
+        diagonal = np.einsum("ij,j,ij->i", self.vectors, self.values, self.vectors)
+        diagonal += self.empty_value * on_empty
+        if self._n_rest:
+            diagonal += self.rest * np.maximum(1 - on_vectors - on_empty, 0)
+        return np.asarray(diagonal if self.scale is None else diagonal * self.scale**2)
 
     def dense(self, a: int) -> Floats:
-        "The covariance (`a` = 1) or its inverse (`a` = -1) as a matrix, formed once."
+        "The covariance (`a` = 1) or its inverse (`a` = -1), formed once. Do not write to it."
         if a not in self._formed:
-            check_fits_in_memory(p := len(self.vectors))
-            rest = _power(self.rest, a) if self._n_rest else 0.0
-            matrix = _outer_sum(self.vectors, _power(self.values, a) - rest)
-            if rest:
-                matrix.flat[:: p + 1] += rest
-            if self.void is not None:
-                N = (self.void @ self.void.T).tocoo()
-                matrix[N.row, N.col] += (_power(self.void_value, a) - rest) * N.data
-            if self.scale is not None:
-                matrix *= np.outer(self.scale**a, self.scale**a)
-            self._formed[a] = matrix
+            check_fits_in_memory(len(self.vectors))
+            self._formed[a] = self._form(a)
         return self._formed[a]
 
-    def _apply(self, rows: Floats, a: float) -> Floats:
-        "Each row divided by D, then multiplied by R to the power `a`."
-        rows = rows if self.scale is None else rows / self.scale
+    def _form(self, a: int) -> Floats:
+        rest = _power(self.rest, a) if self._n_rest else 0.0
+        matrix = _outer_sum(self.vectors, _power(self.values, a) - rest)
+        if rest:
+            matrix.flat[:: len(matrix) + 1] += rest  # the diagonal
+        if self.empty is not None:
+            N = (self.empty @ self.empty.T).tocoo()
+            matrix[N.row, N.col] += (_power(self.empty_value, a) - rest) * N.data
+        if self.scale is not None:
+            matrix *= np.outer(self.scale**a, self.scale**a)
+        return matrix
+
+    def times_power(self, rows: Floats, a: float) -> Floats:
+        "Each row multiplied by R to the power `a`."
         along = rows @ self.vectors
         result: Floats = (along * _power(self.values, a)) @ self.vectors.T
-        empty = 0.0 if self.void is None else (rows @ self.void) @ self.void.T
-        if self.void is not None:
-            result += _power(self.void_value, a) * empty
+        in_empty = 0.0
+        if self.empty is not None:
+            in_empty = (rows @ self.empty) @ self.empty.T
+            result += _power(self.empty_value, a) * in_empty
         if self._n_rest:
-            result += _power(self.rest, a) * (rows - along @ self.vectors.T - empty)
+            in_rest = rows - along @ self.vectors.T - in_empty
+            result += _power(self.rest, a) * in_rest
         return result
+
+    def _over_scale(self, rows: Floats) -> Floats:
+        return rows if self.scale is None else rows / self.scale
 
     def whiten(self, rows: Floats) -> Floats:
         "Centred `rows`, transformed to have the identity as their covariance."
-        return self._apply(rows, -0.5)
+        return self.times_power(self._over_scale(rows), -0.5)
+
+    def unwhiten(self, rows: Floats) -> Floats:
+        "The inverse of `whiten`: white `rows`, transformed to have this covariance."
+        rows = self.times_power(rows, 0.5)
+        return rows if self.scale is None else rows * self.scale
 
     def solve(self, rows: Floats) -> Floats:
         "Each row multiplied by the inverse of the covariance."
-        result = self._apply(rows, -1)
-        return result if self.scale is None else result / self.scale
+        return self._over_scale(self.times_power(self._over_scale(rows), -1))
 
     def mahalanobis(self, rows: Floats) -> Floats:
         "The squared Mahalanobis length of each centred row."
@@ -120,8 +145,8 @@ class Eigensystem:
         if self.rest == 0 and d.min() == 0:  # the range is spanned by D V
             R: Any = np.linalg.qr(self.vectors * self.scale[:, None], mode="r")
             return float(total + 2 * np.log(np.abs(R.diagonal())).sum())
-        if self.void is not None and self.void_value == 0:  # the null space, by N / D
-            N = sparse.diags_array(1 / self.scale) @ self.void
+        if self.empty is not None and self.empty_value == 0:  # the null space, by N / D
+            N = sparse.diags_array(1 / self.scale) @ self.empty
             total += np.log(np.abs(splu((N.T @ N).tocsc()).U.diagonal())).sum()
         return float(total + 2 * np.log(self.scale).sum())
 

@@ -18,51 +18,77 @@ from ..core.arguments import Floats, check_flag
 from ..core.base import SpectralEstimator
 from ..core.moments import Moments, merge, table_moments
 from ..core.sample import SampleSpectrum, decompose, sample_spectrum
+from ..core.state import Release
 from ..core.table import Table, as_table, matching_table, remember_columns
+from ..core.target import Target, Whitened, as_target
 from .rules import Shrunk, apply_rule, check_rule
 from .weighted import weighted_rule
 
 # %% ../../nbs/internals/estimator.ipynb #e63eebb6
 def _moments_of(sample: SampleSpectrum, assume_centered: bool) -> Moments:
     "The moments from which `sample` was made."
-    dof = sample.n_rows - (not assume_centered)
-    root = (sample.vectors * np.sqrt(dof * sample.eigenvalues[-sample.vectors.shape[1] :])).T
-    root = root if sample.scale is None else root * sample.scale
+    divisor = sample.n_rows if assume_centered else sample.n_rows - 1
+    nonzero = sample.eigenvalues[-sample.vectors.shape[1] :]
+    root = (sample.vectors * np.sqrt(divisor * nonzero)).T
+    if sample.scale is not None:
+        root = root * sample.scale
     return Moments(sample.n_rows, sample.mean, np.zeros_like(sample.mean), root, True)
 
 # %% ../../nbs/internals/estimator.ipynb #fbd57cc3
 class NonlinearShrinkage(SpectralEstimator):
     """A covariance matrix by nonlinear shrinkage of the sample eigenvalues, for any p and n.
 
-        model = NonlinearShrinkage().fit(X)    # X is (n_samples, n_features)
-        model.covariance_, model.precision_
+    It takes the rows to be independent draws from one population. For real data, which seldom
+    are, start with `AutoShrinkage`.
 
     Parameters:
 
-    - `method`: `"quest"` fits the population spectrum, and is the most accurate. `"analytical"`
-      and `"qis"` are kernel formulas; they are unsafe to invert when p is near n.
-    - `loss`: the error to minimise. `"frobenius"` suits the covariance itself and
+    - `method` (str): `"quest"` fits the population spectrum, and is the most accurate.
+      `"analytical"` and `"qis"` are kernel formulas; they are unsafe to invert when p is near n.
+    - `loss` (str): the error to minimise. `"frobenius"` suits the covariance itself and
       minimum-variance portfolios; `"precision"` suits the entries of the inverse. Also
       `"stein"`, `"symmetric_stein"`, `"log_euclidean"` and `"frechet"`. The kernel
       formulas have only `"frobenius"`.
-    - `assume_centered`: take the mean to be zero, and do not estimate it.
-    - `standardize`: shrink the correlation matrix, then restore the scales. Use it when the
-      columns have different units.
-    - `null_space`: what the directions emptied by constant or dependent columns get. `"floor"`
-      is the smallest shrunk eigenvalue; `"keep"` is zero, with a pseudo-inverse.
+    - `target` (array, DataFrame, fitted estimator or None): a positive definite matrix to shrink
+      toward, in place of the identity. Only its shape counts, not its overall size. It should
+      not be estimated from the same rows, unless it has few parameters. With `standardize`,
+      only its correlations are used.
+    - `assume_centered` (bool): take the mean to be zero, and do not estimate it.
+    - `standardize` (bool): shrink the correlation matrix, then restore the scales. Use it when
+      the columns have different units.
+    - `null_space` (str): what the directions emptied by constant or dependent columns get.
+      `"floor"` is the smallest shrunk eigenvalue, or less, so that they add at most 1% to the
+      variance. `"keep"` is zero, with a pseudo-inverse.
 
     Fitted attributes:
 
-    - `covariance_`, `precision_`: the estimate and its inverse, formed on first use. `solve`,
-      `whiten`, `mahalanobis` and `score` work without them.
-    - `location_`: the mean.
-    - `sample_eigenvalues_`: ascending; those of the correlation matrix if `standardize`.
-    - `eigenvalues_`: what replaced each of them.
-    - `population_eigenvalues_`: the estimated eigenvalues of the true matrix, ascending. None
-      for the kernel formulas and for unequal weights.
-    - `dof_`: the degrees of freedom.
-    - `converged_`, `n_iter_`: how the fit of the spectrum went.
-    - `n_features_in_`, `feature_names_in_`: the columns, as in scikit-learn.
+    - `covariance_`, `precision_` (array, p × p): the estimate and its inverse. They are formed on
+      first use, and read-only. `solve`, `whiten`, `mahalanobis` and `score` work without them.
+    - `correlation_`, `partial_correlation_` (array, p × p): the correlations of the estimate,
+      and those that remain when all other columns are held fixed.
+    - `location_` (array, p): the mean.
+    - `sample_eigenvalues_` (array, p): ascending. They are those of the correlation matrix if
+      `standardize`, and of the rows whitened by the `target` if there is one.
+    - `eigenvalues_` (array, p): what replaced each of them.
+    - `population_eigenvalues_` (array, p): the estimated eigenvalues of the true matrix,
+      ascending, in the same terms. None for the kernel formulas and for unequal weights.
+    - `dof_` (int): the degrees of freedom.
+    - `converged_` (bool), `n_iter_` (int): how the fit of the spectrum went.
+    - `n_features_in_` (int), `feature_names_in_` (array): the columns, as in scikit-learn.
+
+    Example:
+
+    ```python
+    >>> import numpy as np
+    >>> from covshrink import NonlinearShrinkage
+    >>> X = np.random.default_rng(0).standard_normal((100, 50))  # every true eigenvalue is 1
+    >>> model = NonlinearShrinkage().fit(X)
+    >>> model.sample_eigenvalues_[[0, -1]].round(1)
+    array([0.1, 2.8])
+    >>> bool(np.allclose(model.eigenvalues_, 1, atol=0.2))
+    True
+
+    ```
     """
 
     def __init__(
@@ -70,6 +96,7 @@ class NonlinearShrinkage(SpectralEstimator):
         method: str = "quest",
         loss: str = "frobenius",
         *,
+        target: Any = None,
         assume_centered: bool = False,
         standardize: bool = False,
         null_space: str = "floor",
@@ -79,20 +106,34 @@ class NonlinearShrinkage(SpectralEstimator):
         )
         self.method = method
         self.loss = loss
+        self.target = target
 
-    def fit(self, X: Any, y: object = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Estimate the covariance of `X`, which is (n_samples, n_features). `y` is ignored.
+    def fit(
+        self,
+        X: Any,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        dof: int | None = None,
+    ) -> Self:
+        """Estimate the covariance of `X`. `y` is ignored.
 
-        `X` may be memory-mapped or a Dask array. `sample_weight` gives each row a relative
-        importance, not a repeat count: scaling the weights changes nothing, and a zero drops
-        the row.
+        - `X` (array or DataFrame, n_samples × n_features): may be memory-mapped or a Dask array.
+        - `sample_weight` (array or None): each row's relative importance, not a repeat count.
+          Scaling the weights changes nothing, and a zero drops the row.
+        - `dof` (int or None): the degrees of freedom, which also divide the sums of squares. For
+          the residuals of a regression, it is the rows less the regressors, intercept included.
+          If there was no intercept, also set `assume_centered`.
         """
         self._check_parameters()
         table = as_table(X)
-        sample = sample_spectrum(table, self.assume_centered, self.standardize, sample_weight)
-        self._store(table, sample, self._shrink(sample, table))
+        target, scales = self._target_and_scales(table)
+        sample = sample_spectrum(
+            table, self.assume_centered, scales, sample_weight, dof=dof, null_space=self.null_space
+        )
+        self._estimate(table, sample, target)
         self._seen: SampleSpectrum | Moments = sample
-        self._seen_centered = self.assume_centered
+        self._seen_centered, self._seen_dof = self.assume_centered, dof
         return self
 
     def partial_fit(self, X: Any, y: object = None, *, refit: bool = True) -> Self:
@@ -110,10 +151,31 @@ class NonlinearShrinkage(SpectralEstimator):
             moments = merge(self._moments_so_far(), moments)
             table = Table(table.values, self._columns, table.eps)
         if refit and moments.count > 1:
-            sample = decompose(moments, table, self.assume_centered, self.standardize)
-            self._store(table, sample, self._shrink(sample, table))
+            self._fit_moments(table, moments, self.assume_centered)
         remember_columns(self, table)
-        self._seen, self._seen_centered = moments, self.assume_centered
+        self._seen, self._seen_centered, self._seen_dof = moments, self.assume_centered, None
+        return self
+
+    def _fit_moments(self, table: Table, moments: Moments, assume_centered: bool) -> Self:
+        "Fit to `moments` alone. `table` gives the columns' labels and precision."
+        target, scales = self._target_and_scales(table)
+        sample = decompose(moments, table, assume_centered, scales, null_space=self.null_space)
+        return self._estimate(table, sample, target)
+
+    def _target_and_scales(self, table: Table) -> tuple[Target | None, bool | Floats]:
+        "The checked target, and what to pass on as `standardize`."
+        if self.target is None:
+            return None, self.standardize
+        target = as_target(self.target, table, allow_singular=True)
+        return target, True if self.standardize else target.deviations
+
+    def _estimate(self, table: Table, sample: SampleSpectrum, target: Target | None) -> Self:
+        if target is None:
+            return self._store(table, sample, self._shrink(sample, table))
+        white = Whitened.of(sample, target)
+        shrunk = self._shrink(white.sample, table)
+        self._store(table, white.sample, shrunk)
+        self._system = white.rebuild(shrunk, self.null_space)
         return self
 
     def _moments_so_far(self) -> Moments:
@@ -123,7 +185,18 @@ class NonlinearShrinkage(SpectralEstimator):
             return self._seen
         if self._seen.weights is not None:
             raise ValueError("partial_fit cannot continue a fit that had unequal sample_weight.")
+        if self._seen_dof is not None:
+            raise ValueError("partial_fit cannot continue a fit that was given dof.")
         return _moments_of(self._seen, self.assume_centered)
+
+    def _upgrade(self, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        if release < (0, 2):
+            state.setdefault("target", None)
+            if "_seen" in state:
+                state["_seen_dof"] = None
+            if "location_" in state:  # it was the very array from which partial_fit carries on
+                state["location_"] = state["location_"].copy()
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
