@@ -10,6 +10,7 @@ it is there to be read, and may change between releases.
 
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
+from .core.state import keep_old_names
 from .correlated.estimator import CorrelatedShrinkage
 from .correlated.models import ARMA, ExponentialDecay
 from .correlated.robust import RobustShrinkage
@@ -28,6 +29,8 @@ from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
 from .spectrum.quest import quest, quest_jacobian
 
 __version__ = "0.2.0"
+
+keep_old_names()
 
 __all__ = [
     "ARMA",
