@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 from ..core.arguments import Floats, check_flag
 from ..core.base import SpectralEstimator
 from ..core.moments import Moments, merge, table_moments
-from ..core.sample import SampleSpectrum, decompose, sample_spectrum
+from ..core.row_checks import check_rows
+from ..core.sample import SampleSpectrum, decompose, sample_spectrum, weighted_rows
 from ..core.state import Release
 from ..core.table import Table, as_table, matching_table, remember_columns
 from ..core.target import Target, Whitened, as_target
@@ -38,8 +39,8 @@ def _moments_of(sample: SampleSpectrum, assume_centered: bool) -> Moments:
 class NonlinearShrinkage(SpectralEstimator):
     """A covariance matrix by nonlinear shrinkage of the sample eigenvalues, for any p and n.
 
-    It takes the rows to be independent draws from one population. For real data, which seldom
-    are, start with `AutoShrinkage`.
+    It takes the rows to be independent draws from one population, and warns if they are zero,
+    nearly repeated or strongly autocorrelated. For real data, start with `AutoShrinkage`.
 
     Parameters:
 
@@ -131,6 +132,8 @@ class NonlinearShrinkage(SpectralEstimator):
         sample = sample_spectrum(
             table, self.assume_centered, scales, sample_weight, dof=dof, null_space=self.null_space
         )
+        if dof is None:
+            check_rows(weighted_rows(table, sample_weight)[0], sample)
         self._estimate(table, sample, target)
         self._seen: SampleSpectrum | Moments = sample
         self._seen_centered, self._seen_dof = self.assume_centered, dof
@@ -160,6 +163,7 @@ class NonlinearShrinkage(SpectralEstimator):
         "Fit to `moments` alone. `table` gives the columns' labels and precision."
         target, scales = self._target_and_scales(table)
         sample = decompose(moments, table, assume_centered, scales, null_space=self.null_space)
+        check_rows(table, sample)
         return self._estimate(table, sample, target)
 
     def _target_and_scales(self, table: Table) -> tuple[Target | None, bool | Floats]:
