@@ -22,6 +22,7 @@ website:
           - section: The problem
             contents:
               - 100_sample_covariance.ipynb
+              - 150_linear_shrinkage.ipynb
           - section: QuEST
             contents:
               - 200_marchenko_pastur.ipynb
@@ -115,6 +116,7 @@ website:
               - reference/api_adapters.ipynb
               - reference/api_study.ipynb
               - reference/api_extending.ipynb
+          - reference/installing.ipynb
           - reference/notation.ipynb
           - reference/references.ipynb
       - section: Internals
@@ -129,6 +131,8 @@ website:
               - internals/eigensystem.ipynb
               - internals/sample_spectrum.ipynb
               - internals/base_estimator.ipynb
+              - internals/target.ipynb
+              - internals/stored_state.ipynb
           - section: Nonlinear shrinkage
             contents:
               - internals/compiled_kernel.ipynb

@@ -113,6 +113,8 @@ def search_finds(page: Page, base: str, word: str, target: str) -> bool:
 
 
 def faults(site: Path) -> Iterator[str]:
+    if not (site / "index.html").exists():
+        sys.exit(f"There is no site in {site}: run `make docs`.")
     with browsing(site) as (page, base):
         errors: list[str] = []
         page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
