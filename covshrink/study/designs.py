@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
 from ..core.arguments import EPS, Floats, check_count, check_option, check_vector
+from ..core.state import Stored
 
 # %% ../../nbs/internals/simulation_designs.ipynb #6c9dbfc6
 def _above(name: str, value: object, bound: float, or_equal: bool = False) -> float:
@@ -44,6 +45,21 @@ def cluster_spectrum(
     """`p` ascending eigenvalues that take the `values` in proportion to the `shares`.
 
     The default is the 1/3/10 spectrum of Ledoit and Wolf (2012). Counts are rounded to sum to `p`.
+
+    Parameters:
+
+    - `p` (int): how many eigenvalues.
+    - `values` (list of float): the distinct eigenvalues, all positive.
+    - `shares` (list of float): the proportion of each. They need not sum to 1.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.cluster_spectrum(5))
+    [ 1.  3.  3. 10. 10.]
+
+    ```
     """
     levels, weights = _positive("values", values), _positive("shares", shares)
     if len(levels) != len(weights):
@@ -58,7 +74,22 @@ def cluster_spectrum(
 
 
 def dispersion_spectrum(p: int, d: float) -> Floats:
-    "`p` ascending eigenvalues: 20% at 1, 40% at 1 + 2d/9 and 40% at 1 + d."
+    """`p` ascending eigenvalues: 20% at 1, 40% at 1 + 2d/9 and 40% at 1 + d.
+
+    Parameters:
+
+    - `p` (int): how many eigenvalues.
+    - `d` (float): the dispersion. 0 gives the identity, and 9 gives 1, 3 and 10.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.dispersion_spectrum(5, 18))
+    [ 1.  5.  5. 19. 19.]
+
+    ```
+    """
     d = _above("d", d, 0, or_equal=True)
     return cluster_spectrum(p, (1, 1 + 2 * d / 9, 1 + d))
 
@@ -68,7 +99,25 @@ def _levels(p: int) -> Floats:
 
 
 def beta_spectrum(p: int, a: float, b: float, *, low: float = 1, high: float = 10) -> Floats:
-    "`p` ascending eigenvalues at the quantiles of a Beta(a, b) law stretched from `low` to `high`."
+    """`p` ascending eigenvalues at the quantiles of a Beta(a, b) law.
+
+    Parameters:
+
+    - `p` (int): how many eigenvalues.
+    - `a` (float): the law's first parameter. Raising it moves the eigenvalues up.
+    - `b` (float): its second. Raising it moves them down.
+    - `low` (float): the lower end of the interval that the law is stretched over.
+    - `high` (float): the upper end.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.beta_spectrum(4, 1, 1, low=1, high=9))
+    [2. 4. 6. 8.]
+
+    ```
+    """
     low = _above("low", low, 0, or_equal=True)
     x = betaincinv(_above("a", a, 0), _above("b", b, 0), _levels(p))
     return np.asarray(low + (_above("high", high, low) - low) * x)
@@ -77,7 +126,20 @@ def beta_spectrum(p: int, a: float, b: float, *, low: float = 1, high: float = 1
 def kumaraswamy_spectrum(p: int, shape: str, *, condition: float = 10) -> Floats:
     """`p` ascending eigenvalues between 1 and `condition`, as in Ledoit and Wolf (2017).
 
-    `shape` is "left_skewed", "right_skewed", "bimodal" or "unimodal".
+    Parameters:
+
+    - `p` (int): how many eigenvalues.
+    - `shape` (str): "left_skewed", "right_skewed", "bimodal" or "unimodal".
+    - `condition` (float): the upper end of their range.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.kumaraswamy_spectrum(4, "bimodal").round(1))
+    [ 1.   1.8  9.2 10. ]
+
+    ```
     """
 
     def left(q: Floats) -> Floats:
@@ -107,16 +169,28 @@ _VARIATES: dict[str, Callable[..., Any]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(Stored):
     """A population to draw from: `n` rows with mean zero and covariance `diag(tau)`.
 
-    - `tau`: the population eigenvalues, all positive. They are stored in ascending order.
-    - `n`: the number of rows. The mean is known, so this is also the degrees of freedom.
-    - `variates`: the law of the independent entries, scaled to variance 1: "gaussian",
+    Parameters:
+
+    - `tau` (array): the population eigenvalues, all positive. They are stored in ascending order.
+    - `n` (int): the number of rows. The mean is known, so this is also the degrees of freedom.
+    - `variates` (str or callable): the law of the independent entries, scaled to variance 1: "gaussian",
       "student", "bernoulli", "exponential" or "complex" (circular Gaussian). Or a function
       `(rng, shape)` that returns such an array, whose entries may then be dependent.
-    - `df`: the degrees of freedom of "student", above 2.
-    - `labels`: columns that name this design in a table of results, beside `p` and `n`.
+    - `df` (float or None): the degrees of freedom of "student", above 2.
+    - `labels` (dict): columns that name this design in a table of results, beside `p` and `n`.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> design = study.Design([1, 3, 10], n=50, variates="student", df=5)
+    >>> design.draw(0).X.shape
+    (50, 3)
+
+    ```
     """
 
     tau: Floats
@@ -140,7 +214,10 @@ class Design:
             raise ValueError(f"labels must be a dict of column names; got {self.labels!r}.")
 
     def draw(self, random_state: int | np.random.Generator | None = None) -> Draw:
-        "One sample from this design."
+        """One sample from this design.
+
+        - `random_state` (int, Generator or None): the seed; None gives a fresh sample.
+        """
         rng, shape = np.random.default_rng(random_state), (self.n, len(self.tau))
         if callable(self.variates):
             Z = np.asarray(self.variates(rng, shape))
@@ -156,15 +233,27 @@ def _without_rounding(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Draw(Stored):
     """One sample from a `Design`.
 
-    - `X`: the rows, (n, p). `tau`, `n`: as in the design.
-    - `rng`: the generator of this draw, for any further randomness.
-    - `lam`: the p eigenvalues of X'X/n, ascending.
-    - `vectors`: the eigenvectors of the nonzero ones, as columns.
-    - `overlap`: p × p; entry (k, i) is the squared cosine between population eigenvector k and
+    - `X` (array): the rows, (n, p).
+    - `tau` (array): the population eigenvalues, ascending.
+    - `n` (int): the number of rows.
+    - `rng` (Generator): the generator of this draw, for any further randomness.
+    - `lam` (array): the p eigenvalues of X'X/n, ascending.
+    - `vectors` (array): the eigenvectors of the nonzero ones, as columns.
+    - `overlap` (array): p × p; entry (k, i) is the squared cosine between population eigenvector k and
       sample eigenvector i. So `tau @ overlap` is the true variance along each of the latter.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> draw = study.Design([1, 3, 10], n=100_000).draw(0)
+    >>> print(draw.lam.round(), (draw.tau @ draw.overlap).round())
+    [ 1.  3. 10.] [ 1.  3. 10.]
+
+    ```
     """
 
     X: Any

@@ -30,22 +30,40 @@ def miniature(design: Design, most: int = 24) -> Design:
 
 
 class Experiment:
-    "The arguments of one call to `monte_carlo`."
+    """The arguments of one call to `monte_carlo`.
+
+    `fewer` gives slow estimators their own draws: a count for each of the first few designs.
+    """
 
     def __init__(
-        self, estimators: Mapping[str, Any], designs: Sequence[Design], **options: Any
+        self,
+        estimators: Mapping[str, Any],
+        designs: Sequence[Design],
+        fewer: Mapping[str, Sequence[int]] | None = None,
+        **options: Any,
     ) -> None:
-        self.estimators, self.designs = estimators, designs
+        self.estimators, self.designs, self.fewer = estimators, designs, fewer or {}
         self.options = {"progress": False, **options}
 
     def run(self) -> "pd.DataFrame":
         "The full experiment."
-        return monte_carlo(self.estimators, self.designs, **self.options)
+        import pandas as pd
+
+        quick = {name: one for name, one in self.estimators.items() if name not in self.fewer}
+        tables = [monte_carlo(quick, self.designs, **self.options)]
+        for name, draws in self.fewer.items():
+            needed = name, self.options.get("baseline")
+            rivals = {key: one for key, one in self.estimators.items() if key in needed}
+            options = {**self.options, "draws": draws}
+            table = monte_carlo(rivals, self.designs[: len(draws)], **options)
+            tables.append(table[table["estimator"] == name])
+        return pd.concat(tables, ignore_index=True)
 
     def trial(self) -> "pd.DataFrame":
         "Three draws from miniatures of the first and the last design."
         designs = [miniature(self.designs[j]) for j in (0, -1)]
-        return monte_carlo(self.estimators, designs, **{**self.options, "draws": 3})
+        fewer = dict.fromkeys(self.fewer, (2,))
+        return Experiment(self.estimators, designs, fewer, **{**self.options, "draws": 3}).run()
 
 # %% ../../nbs/internals/reporting_an_experiment.ipynb #b49557cb
 def plus_minus(values: Any, errors: Any, digits: int) -> list[str]:
@@ -61,7 +79,10 @@ def tabulate(
     by: str = "estimator",
 ) -> "pd.DataFrame":
     "The number of draws, then a column of `value` ± its error for each `by`, in the order run."
-    text = table.assign(text=plus_minus(table[value], table[f"{value}_se"], digits))
+    most = table.groupby(rows)["draws"].transform("max")
+    notes = np.where(table["draws"] < most, " (" + table["draws"].astype(str) + ")", "")
+    figures = plus_minus(table[value], table[f"{value}_se"], digits)
+    text = table.assign(text=np.char.add(figures, notes.astype(str)), draws=most)
     wide = text.pivot_table("text", [*rows, "draws"], by, aggfunc="first", sort=False)
     return wide.reset_index("draws").rename_axis(columns=None).fillna("")
 
@@ -72,6 +93,6 @@ def plot_curves(
     "One curve of `value` against `x` for each `by`."
     for (name, part), marker in zip(table.groupby(by, sort=False), cycle("osD^vPX*")):
         (line,) = ax.plot(part[x], part[value], marker=marker, label=name)
-        reach = 2 * part[f"{value}_se"]
-        ax.vlines(part[x], part[value] - reach, part[value] + reach, color=line.get_color(), lw=1)
+        bar = 2 * part[f"{value}_se"]
+        ax.vlines(part[x], part[value] - bar, part[value] + bar, color=line.get_color(), lw=1)
     ax.set(xlabel=x, ylabel={"prial": "PRIAL (%)", "mean": "mean loss"}.get(value, value))

@@ -11,44 +11,59 @@ __all__ = ['simulate', 'Rule', 'monte_carlo']
 # %% ../../nbs/internals/monte_carlo.ipynb #211b1339
 import inspect
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objects
+from joblib.parallel import get_active_backend
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
 from ..core.arguments import EPS, Floats, check_count, check_flag, check_option
+from ..core.state import Stored
 from .designs import Design, Draw
-from .losses import LOSSES, least_loss, loss_of, mean_and_error, prial
+from covshrink.study.losses import (
+    LOSSES,
+    least_loss,
+    loss_of,
+    mean_and_error,
+    median_and_error,
+    prial,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# %% ../../nbs/internals/monte_carlo.ipynb #51cbfa5e
-class _SingleThreaded:
-    "Holds BLAS to one thread while any thread of this process is inside."
+# %% ../../nbs/internals/monte_carlo.ipynb #0a7b9136
+class _Held:
+    "Keeps a process-wide context open while any thread is inside."
 
-    lock, users, limits = threading.Lock(), 0, ExitStack()
+    def __init__(self, context: Callable[[], AbstractContextManager[Any]]) -> None:
+        self.context, self.lock, self.users, self.stack = context, threading.Lock(), 0, ExitStack()
 
     def __enter__(self) -> None:
         with self.lock:
-            if not _SingleThreaded.users:
-                self.limits.enter_context(threadpool_limits(1, user_api="blas"))
-            _SingleThreaded.users += 1
+            if not self.users:
+                self.stack.enter_context(self.context())
+            self.users += 1
 
     def __exit__(self, *error: object) -> None:
         with self.lock:
-            _SingleThreaded.users -= 1
-            if not _SingleThreaded.users:
-                self.limits.close()
+            self.users -= 1
+            if not self.users:
+                self.stack.close()
 
 
+_ONE_BLAS_THREAD = _Held(partial(threadpool_limits, 1, user_api="blas"))
+_SAME_FILTERS = _Held(warnings.catch_warnings)
+
+# %% ../../nbs/internals/monte_carlo.ipynb #51cbfa5e
 @contextmanager
 def _blame(where: str) -> Iterator[None]:
     "Say `where` an error arose, without changing its type."
@@ -63,7 +78,7 @@ def _run_batch(
     measure: Callable[[Draw], Any], design: Design, seed: int, position: int, numbers: range
 ) -> list[Any]:
     results = []
-    with _SingleThreaded():
+    with _ONE_BLAS_THREAD:
         for k in numbers:
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(position, k)))
             with _blame(
@@ -71,6 +86,25 @@ def _run_batch(
             ):
                 results.append(measure(design.draw(rng)))
     return results
+
+# %% ../../nbs/internals/monte_carlo.ipynb #869824b5
+_JOBS_A_WORKER = 8  # in one round: few enough for the bar, and enough that workers seldom wait
+
+
+def _in_order(jobs: list[Callable[[], list[Any]]], n_jobs: int | None) -> Iterator[list[Any]]:
+    "The result of each job, from whichever backend is active."
+    backend, _ = get_active_backend()
+    workers = effective_n_jobs(n_jobs)
+    if backend.supports_return_generator:
+        threaded = workers > 1 and getattr(backend, "uses_threads", False)
+        with _SAME_FILTERS if threaded else nullcontext():
+            yield from Parallel(n_jobs, return_as="generator")(delayed(job)() for job in jobs)
+    else:
+        portable = [wrap_non_picklable_objects(job, keep_wrapper=False) for job in jobs]
+        size = _JOBS_A_WORKER * workers
+        with Parallel(n_jobs) as parallel:
+            for start in range(0, len(jobs), size):
+                yield from parallel(delayed(job)() for job in portable[start : start + size])
 
 # %% ../../nbs/internals/monte_carlo.ipynb #713028e1
 def _check_designs(designs: Design | Iterable[Design], reserved: Iterable[str]) -> list[Design]:
@@ -113,17 +147,17 @@ def _run(
 
     check_flag("progress", progress)
     counts, seed = _check_draws(draws, len(designs)), _check_seed(random_state)
-    batches = [
-        (j, range(count)[start : start + size])
-        for j, count in enumerate(counts)
-        for size in [min(1 + count // 20, 10)]
-        for start in range(0, count, size)
-    ]
-    jobs = (delayed(_run_batch)(measure, designs[j], seed, j, numbers) for j, numbers in batches)
+    jobs: list[Callable[[], list[Any]]] = []
+    positions = []
+    for j, count in enumerate(counts):
+        size = min(1 + count // 20, 10)  # about twenty batches, of at most ten draws
+        for start in range(0, count, size):
+            numbers = range(start, min(start + size, count))
+            jobs.append(partial(_run_batch, measure, designs[j], seed, j, numbers))
+            positions.append(j)
     results: list[list[Any]] = [[] for _ in designs]
-    with _SingleThreaded(), tqdm(total=sum(counts), unit="draw", disable=not progress) as bar:
-        finished = Parallel(n_jobs, return_as="generator")(jobs)
-        for batch, (j, _) in zip(finished, batches, strict=True):
+    with _ONE_BLAS_THREAD, tqdm(total=sum(counts), unit="draw", disable=not progress) as bar:
+        for batch, j in zip(_in_order(jobs, n_jobs), positions, strict=True):
             results[j] += batch
             bar.update(len(batch))
     return results
@@ -140,8 +174,26 @@ def simulate(
 ) -> pd.DataFrame:
     """Apply `measure` to many draws, and return a DataFrame with one row for each.
 
-    `measure` takes a `Draw` and returns a dict, whose keys become columns after the design's
-    labels, `p`, `n` and `draw`. The other arguments are those of `monte_carlo`.
+    Parameters:
+
+    - `measure` (callable): takes a `Draw` and returns a dict, whose keys become columns after
+      the design's labels, `p`, `n` and `draw`.
+    - `designs` (Design or list of Design): what to draw from.
+    - `draws` (int or list of int): how many samples; one count, or one for each design.
+    - `random_state` (int or None): None gives fresh draws. The result does not depend on `n_jobs`.
+    - `n_jobs` (int or None): workers, as in joblib, on whichever backend is active.
+    - `progress` (bool): show a progress bar.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> design = study.Design([1.0] * 20, n=80)
+    >>> table = study.simulate(lambda draw: {"top": draw.lam[-1]}, design, progress=False)
+    >>> print(len(table), round(table["top"].mean(), 1))
+    100 2.1
+
+    ```
     """
     import pandas as pd
 
@@ -157,11 +209,25 @@ def simulate(
 
 # %% ../../nbs/internals/monte_carlo.ipynb #ae55541b
 @dataclass(frozen=True)
-class Rule:
+class Rule(Stored):
     """An estimator for `monte_carlo` that keeps the sample eigenvectors.
 
-    - `function`: takes the p ascending sample eigenvalues and n, and returns p new eigenvalues.
-    - `oracle`: give it the population eigenvalues in place of the sample's.
+    Parameters:
+
+    - `function` (callable): takes the p ascending sample eigenvalues and n, and returns p new
+      eigenvalues.
+    - `oracle` (bool): give it the population eigenvalues in place of the sample's.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> halfway = study.Rule(lambda lam, n: (lam + lam.mean()) / 2)
+    >>> table = study.monte_carlo({"halfway": halfway}, study.Design([1] * 20, 40), progress=False)
+    >>> print(table["prial"].round(-1).tolist())
+    [0.0, 70.0]
+
+    ```
     """
 
     function: Callable[[Floats, int], ArrayLike]
@@ -262,7 +328,7 @@ def _check_losses(loss: Any) -> dict[str, Any]:
         raise ValueError("loss must hold at least one loss, and no two with the same name.")
     return named
 
-# %% ../../nbs/internals/monte_carlo.ipynb #91d06173
+# %% ../../nbs/internals/monte_carlo.ipynb #93aaaf60
 def _losses(
     estimators: list[tuple[str, Any]], losses: list[Any], rotate: bool, draw: Draw
 ) -> Floats:
@@ -285,8 +351,9 @@ def _losses(
 
 _COLUMNS = ["estimator", "loss", "draws"]
 _COLUMNS += ["mean", "mean_se", "excess", "excess_se", "prial", "prial_se"]
+_COLUMNS += ["median", "median_se", "median_excess", "median_excess_se"]
 
-
+# %% ../../nbs/internals/monte_carlo.ipynb #91d06173
 def monte_carlo(
     estimators: Mapping[str, Any],
     designs: Design | Iterable[Design],
@@ -304,26 +371,38 @@ def monte_carlo(
 
     Parameters:
 
-    - `estimators`: a dict from names to any of: a scikit-learn covariance estimator; a `Rule`;
+    - `estimators` (dict): from names to any of: a scikit-learn covariance estimator; a `Rule`;
       a function from the (n, p) rows to a p × p matrix, or to p eigenvalues that replace the
       ascending sample eigenvalues. The sample covariance is added as "sample".
-    - `designs`: a `Design`, or several.
-    - `loss`: one or a list of "frobenius", "precision", "stein", "symmetric_stein",
+    - `designs` (Design or list of Design): what to draw from.
+    - `loss` (str, callable or list of them): "frobenius", "precision", "stein", "symmetric_stein",
       "log_euclidean", "frechet", "minimum_variance", "spectrum" (mean squared error of the
       sorted eigenvalues), "relative_spectrum", or a function `(estimate, truth)` of two matrices,
       given in the basis where the truth is diagonal.
-    - `draws`: how many samples; one count, or one for each design.
-    - `baseline`: the estimator whose PRIAL is 0.
-    - `target`: what has a PRIAL of 100. "optimum" is the best estimate with the sample
+    - `draws` (int or list of int): how many samples; one count, or one for each design.
+    - `baseline` (str): the estimator whose PRIAL is 0.
+    - `target` (str): what has a PRIAL of 100. "optimum" is the best estimate with the sample
       eigenvectors; "population" is the truth, and is always the target of a loss of your own.
-    - `rotate`: give the population random eigenvectors. If False, it is diagonal.
-    - `random_state`: an int, or None for fresh draws. The result does not depend on `n_jobs`.
-    - `n_jobs`: workers, as in joblib, on whichever backend is active.
-    - `progress`: show a progress bar.
+    - `rotate` (bool): give the population random eigenvectors. If False, it is diagonal.
+    - `random_state` (int or None): None gives fresh draws. The result does not depend on `n_jobs`.
+    - `n_jobs` (int or None): workers, as in joblib, on whichever backend is active.
+    - `progress` (bool): show a progress bar.
 
     Returns a DataFrame with a row for each design, loss and estimator. Its columns are the
     design's labels, `p`, `n`, `estimator`, `loss`, `draws`, and then `mean` (the average loss),
-    `excess` (the same, less the target's) and `prial`, each with a standard error in `*_se`.
+    `excess` (the same, less the target's), `prial`, `median` and `median_excess`, each with a
+    standard error in `*_se`. With heavy-tailed variates, read the medians.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> design = study.Design(study.cluster_spectrum(30), n=90)
+    >>> table = study.monte_carlo({"Stein": study.Rule(study.stein)}, design, progress=False)
+    >>> print(table["estimator"].tolist(), table["prial"].round(-1).tolist())
+    ['sample', 'Stein'] [0.0, 70.0]
+
+    ```
     """
     import pandas as pd
 
@@ -340,6 +419,7 @@ def monte_carlo(
             base = scores[list(rivals).index(baseline)] - floor
             for name, L in zip(rivals, scores, strict=True):
                 figures = *mean_and_error(L), *mean_and_error(L - floor), *prial(L - floor, base)
-                row = zip(_COLUMNS, [name, loss_name, len(L), *figures], strict=True)
+                medians = *median_and_error(L), *median_and_error(L - floor)
+                row = zip(_COLUMNS, [name, loss_name, len(L), *figures, *medians], strict=True)
                 rows.append({**_names(design), **dict(row)})
     return pd.DataFrame(rows)
