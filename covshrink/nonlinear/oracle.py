@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arguments import Floats, check_option
 from ..spectrum.compiled import exact_averages
-from ..spectrum.null_space import null_shares
+from ..spectrum.null_space import null_overlaps
 from ..spectrum.quest import checked_population
 
 # %% ../../nbs/400_oracle.ipynb #c0860923
@@ -33,16 +33,27 @@ LOSSES: dict[str, Callable[[Floats, Floats], Floats]] = {
 def oracle_eigenvalues(tau: ArrayLike, n: int, *, loss: str = "frobenius") -> Floats:
     """The best eigenvalues to give the sample eigenvectors, if `tau` were known.
 
-    - `tau`: the p population eigenvalues, in any order. Zeros stay zero.
-    - `n`: the degrees of freedom: the rows, less one if the mean is estimated.
-    - `loss`: what "best" means; see `NonlinearShrinkage`.
+    - `tau` (array-like of shape (p,)): the population eigenvalues, in any order. Zeros stay zero.
+    - `n` (int): the degrees of freedom: the rows, less one if the mean is estimated.
+    - `loss` (str): what "best" means: `"frobenius"`, `"precision"`, `"stein"`,
+      `"symmetric_stein"`, `"log_euclidean"` or `"frechet"`. See `NonlinearShrinkage`.
 
-    Entry i belongs to the ith smallest sample eigenvalue.
+    Returns an array of shape (p,). Entry i belongs to the ith smallest sample eigenvalue.
+
+    Example:
+
+    ```python
+    >>> from covshrink import oracle_eigenvalues
+    >>> oracle_eigenvalues([1, 3, 10], n=12).round(1)
+    array([1.3, 3.2, 9.5])
+
+    ```
     """
     check_option("loss", loss, LOSSES)
     pop, unit = checked_population(tau, n)
+    mean, first_nonzero = LOSSES[loss], pop.p - pop.rank
     d = np.zeros(pop.p)
-    d[-pop.rank :] = LOSSES[loss](exact_averages(pop).theta, pop.tau)
-    if pop.p - pop.zeros > pop.rank:
-        d[pop.zeros : -pop.rank] = LOSSES[loss](null_shares(pop), pop.tau)
+    d[first_nonzero:] = mean(exact_averages(pop).theta, pop.tau)
+    if first_nonzero > pop.zeros:  # too few rows to span the population's own directions
+        d[pop.zeros : first_nonzero] = mean(null_overlaps(pop), pop.tau)
     return unit * d

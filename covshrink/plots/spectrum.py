@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/internals/spectrum_plots.ipynb #74020cf6
+_LOG_ABOVE_MEDIAN = 10  # beyond this ratio, a linear axis squeezes half the points into a tenth
+_LOG_ABOVE_SMALLEST = 200  # and beyond this, the smallest is within a line's width of zero
+
+
 def _axes_and_spectrum(estimator: Any, ax: Axes | None) -> tuple[Axes, Floats, bool]:
     "The axes, the nonzero sample eigenvalues, and whether they need a logarithmic scale."
     import matplotlib.pyplot as plt
@@ -30,54 +34,93 @@ def _axes_and_spectrum(estimator: Any, ax: Axes | None) -> tuple[Axes, Floats, b
         raise TypeError(f"This plots a covshrink covariance estimator, not {type(estimator)}.")
     check_is_fitted(estimator)
     lam = estimator.sample_eigenvalues_[estimator.sample_eigenvalues_ > 0]
-    wide = lam[-1] > 10 * np.median(lam) or lam[-1] > 200 * lam[0]
-    return plt.subplots()[1] if ax is None else ax, lam, bool(wide)
+    linear_limit = min(_LOG_ABOVE_MEDIAN * np.median(lam), _LOG_ABOVE_SMALLEST * lam[0])
+    if ax is None:
+        _, ax = plt.subplots()
+    return ax, lam, bool(lam[-1] > linear_limit)
 
-# %% ../../nbs/internals/spectrum_plots.ipynb #caeae5e2
-def _fitted_density(tau: Floats, n: int, x: Floats, blur: Floats) -> Floats:
-    "The density of the nonzero sample eigenvalues at `x`."
+# %% ../../nbs/internals/spectrum_plots.ipynb #e07f6cf8
+def _fitted_density(tau: Floats, n: int, x: Floats, epsilon: Floats) -> Floats:
+    "The density of the nonzero sample eigenvalues at `x`, smoothed over a distance `epsilon`."
     unit = tau.max()
     rounded = np.exp(np.round(np.log(tau[tau > 0] / unit), 2))  # fewer atoms, the same picture
-    pop, z = Population.of(rounded, n), (x + 1j * blur) / unit
+    pop, z = Population.of(rounded, n), (x + 1j * epsilon) / unit
     m = (pop.p * stieltjes(pop, z) + (pop.p - pop.rank) / z) / pop.rank
     return np.asarray(m.imag / (np.pi * unit))
 
+# %% ../../nbs/internals/spectrum_plots.ipynb #a8e2ef78
+_SMOOTHING = 25  # the density is smoothed over a bin's width divided by this: too little to see
+
 
 def plot_spectrum(estimator: Any, ax: Axes | None = None) -> Axes:
-    """A histogram of a fitted estimator's nonzero sample eigenvalues; returns the axes.
+    """A histogram of a fitted estimator's nonzero sample eigenvalues.
 
     If the estimator has `population_eigenvalues_`, the histogram that they predict is drawn
-    over it. A poor match suggests that the rows are not independent draws. `ax` is where to
-    draw; by default, a new figure.
+    over it. A poor match suggests that the rows are not independent draws.
+
+    - `estimator` (a covshrink covariance estimator): already fitted.
+    - `ax` (matplotlib Axes or None): where to draw; by default, a new figure.
+
+    Returns the axes.
+
+    Example:
+
+    ```python
+    >>> import numpy as np
+    >>> from covshrink import NonlinearShrinkage, plot_spectrum
+    >>> X = np.random.default_rng(0).standard_normal((200, 50))
+    >>> ax = plot_spectrum(NonlinearShrinkage().fit(X))
+    >>> ax.get_xlabel()
+    'sample eigenvalue'
+
+    ```
     """
-    ax, lam, wide = _axes_and_spectrum(estimator, ax)
-    forth, back = (np.log, np.exp) if wide else (np.positive, np.positive)
-    ends = forth(lam[[0, -1]] * [0.8, 1.1])
-    bins = np.linspace(ends[0], ends[1], 6 + int(2 * np.sqrt(len(lam))))
-    ax.hist(lam, back(bins).tolist(), color="0.8", label="sample")
+    ax, lam, logarithmic = _axes_and_spectrum(estimator, ax)
+    spaced = np.geomspace if logarithmic else np.linspace
+    low, high = 0.8 * lam[0], 1.1 * lam[-1]
+    bins = spaced(low, high, 6 + int(2 * np.sqrt(len(lam))))
+    ax.hist(lam, bins.tolist(), color="0.8", label="sample")
     if (tau := getattr(estimator, "population_eigenvalues_", None)) is not None:
-        x = back(np.linspace(ends[0], ends[1], 500))
-        width = (bins[1] - bins[0]) * (x if wide else np.ones(len(x)))
-        f = _fitted_density(tau, estimator.dof_, x, width / 25)
+        x = spaced(low, high, 500)
+        width = np.full(len(x), bins[1] - bins[0])  # of a bin at x
+        if logarithmic:
+            width = np.log(bins[1] / bins[0]) * x
+        f = _fitted_density(tau, estimator.dof_, x, width / _SMOOTHING)
         ax.plot(x, len(lam) * width * f, label="fitted")
-    ax.set(xscale="log" if wide else "linear", xlabel="sample eigenvalue", ylabel="count")
+    ax.set(xscale="log" if logarithmic else "linear", xlabel="sample eigenvalue", ylabel="count")
     ax.legend()
     return ax
 
 # %% ../../nbs/internals/spectrum_plots.ipynb #36135ad1
 def plot_shrinkage(estimator: Any, ax: Axes | None = None) -> Axes:
-    """A fitted estimator's eigenvalues against the sample's; returns the axes.
+    """A fitted estimator's eigenvalues against the sample's.
 
-    If some sample eigenvalues are zero, a horizontal line shows what replaced them. `ax` is
-    where to draw; by default, a new figure.
+    If some sample eigenvalues are zero, a horizontal line shows what replaced them.
+
+    - `estimator` (a covshrink covariance estimator): already fitted.
+    - `ax` (matplotlib Axes or None): where to draw; by default, a new figure.
+
+    Returns the axes.
+
+    Example:
+
+    ```python
+    >>> import numpy as np
+    >>> from covshrink import NonlinearShrinkage, plot_shrinkage
+    >>> X = np.random.default_rng(0).standard_normal((200, 50))
+    >>> ax = plot_shrinkage(NonlinearShrinkage().fit(X))
+    >>> ax.get_ylabel()
+    'shrunk eigenvalue'
+
+    ```
     """
-    ax, lam, wide = _axes_and_spectrum(estimator, ax)
+    ax, lam, logarithmic = _axes_and_spectrum(estimator, ax)
     d, zeros = estimator.eigenvalues_, len(estimator.eigenvalues_) - len(lam)
     ax.plot(lam, d[zeros:], ".-", label="shrunk")
     ax.plot(lam, lam, ":", color="0.4", label="no shrinkage")
     if zeros and d[zeros - 1] > 0:
         ax.axhline(d[zeros - 1], linestyle="--", color="C1", label=f"the {zeros} zeros")
-    scale = "log" if wide else "linear"
+    scale = "log" if logarithmic else "linear"
     ax.set(xscale=scale, yscale=scale, xlabel="sample eigenvalue", ylabel="shrunk eigenvalue")
     ax.legend()
     return ax

@@ -8,22 +8,27 @@ __all__ = ['height', 'height_derivative']
 # %% ../../nbs/230_solving.ipynb #f920bd9a
 import numpy as np
 
-from ..core.arguments import EPS, Floats
+from ..core.arguments import EPS, Floats  # EPS is the rounding error of 1.0
 from .marchenko_pastur import Population
 from .support import radius
 
 # %% ../../nbs/230_solving.ipynb #daab9676
+_SETTLED = 1e-9  # Newton squares the error, so the step after one this small is lost in rounding
+
+
 def height(pop: Population, xi: Floats) -> Floats:
     "The height y of the curve above each `xi`; zero outside the support."
-    r2, across = radius(pop) ** 2, (pop.tau - xi[:, None]) ** 2
-    y2 = np.maximum((r2 - across).max(axis=1), 0)
-    moving = np.arange(len(xi))
+    r2, offset2 = radius(pop) ** 2, (pop.tau - xi[:, None]) ** 2
+    y2 = np.maximum((r2 - offset2).max(axis=1), 0)  # the tallest semicircle
+    moving = np.arange(len(xi))  # the points that have not yet converged
     while moving.size:
-        inverse = 1 / (across[moving] + y2[moving, None])
-        phi = inverse @ r2
-        step = phi * (phi - 1) / np.einsum("jk,jk->j", inverse * r2, inverse)
+        inverse_D = 1 / (offset2[moving] + y2[moving, None])
+        phi = inverse_D @ r2
+        descent = np.einsum("jk,jk->j", inverse_D * r2, inverse_D)  # the sum of r² / D²
+        step = phi * (phi - 1) / descent
         y2[moving] += np.maximum(step, 0)
-        moving = moving[(phi > 1 + 8 * EPS) & (step > 1e-9 * y2[moving])]
+        below_root = phi > 1 + 8 * EPS  # by more than rounding
+        moving = moving[below_root & (step > _SETTLED * y2[moving])]
     return np.asarray(np.sqrt(y2))
 
 # %% ../../nbs/230_solving.ipynb #aff19d00
@@ -32,5 +37,8 @@ def height_derivative(pop: Population, xi: Floats, y: Floats, d_xi: Floats) -> F
     offset = pop.tau - xi[:, None]
     D = offset**2 + y[:, None] ** 2
     terms = radius(pop) ** 2 / D / D
-    A, B = terms.sum(axis=1, keepdims=True), (terms * offset).sum(axis=1, keepdims=True)
-    return np.asarray((pop.cw * pop.tau / D - terms * offset + B * d_xi) / (A * y[:, None]))
+    # Half of each partial derivative of Φ:
+    by_tau = pop.cw * pop.tau / D - terms * offset
+    by_xi = np.sum(terms * offset, axis=1, keepdims=True)
+    by_y = -y[:, None] * np.sum(terms, axis=1, keepdims=True)
+    return np.asarray(-(by_tau + by_xi * d_xi) / by_y)

@@ -14,15 +14,17 @@ from .marchenko_pastur import Complexes, Population, to_sample
 # %% ../../nbs/240_density.ipynb #2651c3b1
 def density(pop: Population, u: Complexes) -> tuple[Floats, Floats]:
     "The sample eigenvalue x and the density f at each point `u` of the curve."
-    size = np.abs(u) ** 2
-    x = size * ((pop.tau / np.abs(pop.tau - u[:, None]) ** 2) @ pop.cw)
-    f = np.divide(u.imag, size, out=np.zeros(len(u)), where=u.imag > 0)
-    return x, f * pop.n / (pop.p * np.pi)
+    y, modulus2 = u.imag, np.abs(u) ** 2
+    D = np.abs(pop.tau - u[:, None]) ** 2
+    x = modulus2 * ((pop.tau / D) @ pop.cw)
+    c_pi_f = np.divide(y, modulus2, out=np.zeros(len(u)), where=y > 0)
+    return x, c_pi_f * pop.n / (pop.p * np.pi)
 
 # %% ../../nbs/240_density.ipynb #bedf235f
 def density_derivative(pop: Population, u: Complexes, d_u: Complexes) -> tuple[Floats, Floats]:
     "The derivatives of x and f with respect to the atoms, given that of `u`."
-    slope, u_ = to_sample(pop, u)[1][:, None], u[:, None]
-    d_x = slope * d_u + pop.cw * (u_ / (pop.tau - u_)) ** 2
-    d_f = np.divide(d_u, u_**2, out=np.zeros_like(d_u), where=u_.imag > 0)
-    return d_x.real, d_f.imag * pop.n / (pop.p * np.pi)
+    _, slope = to_sample(pop, u)
+    slope, u = slope[:, None], u[:, None]  # a row for each point, a column for each atom
+    d_x = slope * d_u + pop.cw * (u / (pop.tau - u)) ** 2
+    d_companion = np.divide(d_u, u**2, out=np.zeros_like(d_u), where=u.imag > 0)  # of -1/u
+    return d_x.real, d_companion.imag * pop.n / (pop.p * np.pi)

@@ -17,19 +17,21 @@ def cumulative_count(x: Floats, f: Floats, size: int) -> Floats:
     area = cumulative_trapezoid(4 * x**0.75 * f, x**0.25, initial=0)
     return np.asarray(size * (area / area[-1]))
 
-# %% ../../nbs/250_distribution.ipynb #4fc7a4f2
+# %% ../../nbs/250_distribution.ipynb #c4b88f32
 def area_derivative(x: Floats, f: Floats, d_x: Floats, d_f: Floats) -> Floats:
     "The derivative of a running trapezoid sum of `f` over `x`, given theirs."
-    strips = np.diff(d_x, axis=0) * (f[1:] + f[:-1])[:, None]
-    strips += np.diff(x)[:, None] * (d_f[1:] + d_f[:-1])
-    return np.vstack([np.zeros(d_x.shape[1]), strips.cumsum(axis=0) / 2])
+    from_widths = np.diff(d_x, axis=0) * (f[1:] + f[:-1])[:, None]
+    from_heights = np.diff(x)[:, None] * (d_f[1:] + d_f[:-1])
+    running = np.cumsum(from_widths + from_heights, axis=0) / 2
+    return np.vstack([np.zeros(d_x.shape[1]), running])
 
-
+# %% ../../nbs/250_distribution.ipynb #4fc7a4f2
 def count_derivative(x: Floats, f: Floats, size: int, d_x: Floats, d_f: Floats) -> Floats:
     "The derivative of `cumulative_count`, by equation (3)."
-    zeta, g = x**0.25, 4 * x**0.75 * f
+    root, g = x**0.25, 4 * x**0.75 * f
     relative = np.divide(d_x, x[:, None], out=np.zeros_like(d_x), where=x[:, None] > 0)
-    d_zeta = zeta[:, None] * relative / 4
-    d_g = 4 * zeta[:, None] ** 3 * d_f + 0.75 * g[:, None] * relative
-    area, d_area = cumulative_trapezoid(g, zeta, initial=0), area_derivative(zeta, g, d_zeta, d_g)
+    d_root = root[:, None] * relative / 4
+    d_g = 4 * root[:, None] ** 3 * d_f + 0.75 * g[:, None] * relative
+    area = cumulative_trapezoid(g, root, initial=0)
+    d_area = area_derivative(root, g, d_root, d_g)
     return np.asarray(size / area[-1] * (d_area - np.outer(area / area[-1], d_area[-1])))

@@ -13,9 +13,14 @@ from .marchenko_pastur import Population
 from .support import Interval, edge_derivative
 
 # %% ../../nbs/220_grid.ipynb #39894a2f
+_LEAST_POINTS = 100  # as in Ledoit and Wolf's own program, whose output we reproduce
+
+
 def _fractions(pop: Population, piece: Interval) -> Floats:
-    inside = piece.size * int(np.ceil(100 / pop.rank))
-    return np.asarray(np.sin(np.linspace(0, np.pi / 2, inside + 2)) ** 2)
+    "The fractions γ of the way across `piece`, from 0 to 1."
+    points_per_eigenvalue = int(np.ceil(_LEAST_POINTS / pop.rank))
+    half_angles = np.linspace(0, np.pi / 2, piece.size * points_per_eigenvalue + 2)
+    return np.asarray(np.sin(half_angles) ** 2)
 
 
 def grid(pop: Population, piece: Interval) -> Floats:
@@ -25,5 +30,5 @@ def grid(pop: Population, piece: Interval) -> Floats:
 # %% ../../nbs/220_grid.ipynb #8c857440
 def grid_derivative(pop: Population, piece: Interval) -> Floats:
     "The derivative of `grid`: a row for each point, a column for each atom."
-    s = _fractions(pop, piece)
-    return np.column_stack([1 - s, s]) @ edge_derivative(pop, piece)
+    gamma = _fractions(pop, piece)
+    return np.column_stack([1 - gamma, gamma]) @ edge_derivative(pop, piece)

@@ -14,23 +14,26 @@ from .distribution import area_derivative
 
 # %% ../../nbs/260_quantiles.ipynb #aa4b3e0f
 def _locate(count: Floats, x: Floats) -> tuple[Indices, Floats, Floats]:
-    "For each whole number: its segment j, its distance h into it, and the slope s."
+    "For each whole number: its segment j, its distance h into that segment, and the slope."
     whole = np.arange(round(count[-1]) + 1)
     j = np.clip(np.searchsorted(count, whole) - 1, 0, len(count) - 2)
-    return j, whole - count[j], (x[j + 1] - x[j]) / (count[j + 1] - count[j])
+    slope = (x[j + 1] - x[j]) / (count[j + 1] - count[j])
+    return j, whole - count[j], slope
 
 
 def bin_averages(count: Floats, x: Floats) -> Floats:
     "The mean of `x` between each two whole numbers of `count`."
     j, h, slope = _locate(count, x)
-    whole: Floats = cumulative_trapezoid(x, count, initial=0)[j]
-    return np.diff(whole + h * x[j] + h**2 * slope / 2)
+    complete: Floats = cumulative_trapezoid(x, count, initial=0)[j]
+    return np.diff(complete + h * x[j] + h**2 * slope / 2)
 
 # %% ../../nbs/260_quantiles.ipynb #168fa3d6
 def bin_derivative(count: Floats, x: Floats, d_count: Floats, d_x: Floats) -> Floats:
     "The derivative of `bin_averages`, given those of `count` and `x`."
     j, h, slope = _locate(count, x)
-    h, slope, width = h[:, None], slope[:, None], np.diff(count)[j, None]
-    d_slope = (d_x[j + 1] - d_x[j] - slope * (d_count[j + 1] - d_count[j])) / width
-    d_part = h * d_x[j] - d_count[j] * (x[j, None] + h * slope) + h**2 * d_slope / 2
-    return np.diff(area_derivative(count, x, d_count, d_x)[j] + d_part, axis=0)
+    h, slope = h[:, None], slope[:, None]  # a row for each whole number, a column for each atom
+    d_rise, d_width = d_x[j + 1] - d_x[j], d_count[j + 1] - d_count[j]
+    d_slope = (d_rise - slope * d_width) / np.diff(count)[j, None]
+    d_partial = h * d_x[j] - d_count[j] * (x[j, None] + h * slope) + h**2 * d_slope / 2
+    d_complete = area_derivative(count, x, d_count, d_x)[j]
+    return np.diff(d_complete + d_partial, axis=0)

@@ -19,19 +19,24 @@ from .support import Interval, support
 
 # %% ../../nbs/270_six_steps.ipynb #9f93f37b
 def _one_interval(pop: Population, piece: Interval) -> tuple[Floats, Floats]:
-    xi = grid(pop, piece)  # step 2
-    y = np.pad(height(pop, xi[1:-1]), 1)  # step 3; zero at the edges
-    x, f = density(pop, xi + 1j * y)  # step 4
-    count = cumulative_count(x, f, piece.size)  # step 5
+    "Steps 2 to 6 on one interval of the support, and their derivative."
+    inner = slice(1, -1)  # at the two edges, the height is zero and stays zero
+    xi = grid(pop, piece)
+    y = np.zeros_like(xi)
+    y[inner] = height(pop, xi[inner])
+    x, f = density(pop, xi + 1j * y)
+    count = cumulative_count(x, f, piece.size)
+    q = bin_averages(count, x)
 
     d_xi = grid_derivative(pop, piece)
-    d_y = np.pad(height_derivative(pop, xi[1:-1], y[1:-1], d_xi[1:-1]), [(1, 1), (0, 0)])
+    d_y = np.zeros_like(d_xi)
+    d_y[inner] = height_derivative(pop, xi[inner], y[inner], d_xi[inner])
     d_x, d_f = density_derivative(pop, xi + 1j * y, d_xi + 1j * d_y)
     d_count = count_derivative(x, f, piece.size, d_x, d_f)
-    return bin_averages(count, x), bin_derivative(count, x, d_count, d_x)  # step 6
+    return q, bin_derivative(count, x, d_count, d_x)
 
 
 def six_steps(pop: Population) -> tuple[Floats, Floats]:
     "The nonzero predicted eigenvalues, and their derivatives with respect to the atoms."
-    values, derivatives = zip(*(_one_interval(pop, piece) for piece in support(pop)), strict=True)
-    return np.concatenate(values), np.vstack(derivatives)
+    results = [_one_interval(pop, piece) for piece in support(pop)]
+    return np.concatenate([q for q, _ in results]), np.vstack([d_q for _, d_q in results])

@@ -17,11 +17,12 @@ from .marchenko_pastur import Population
 
 # %% ../../nbs/210_support.ipynb #f06bf965
 def radius(pop: Population) -> Floats:
-    "The half-width r_k of the support that each atom would have alone."
+    "The radius r_k of the semicircle that each atom would have alone."
     return np.asarray(pop.tau * np.sqrt(pop.cw))
 
 
 def _phi(pop: Population, xi: float) -> float:
+    "Φ on the real axis."
     return float((pop.tau / (pop.tau - xi)) ** 2 @ pop.cw)
 
 # %% ../../nbs/210_support.ipynb #8c1446f2
@@ -30,29 +31,38 @@ def _candidates(pop: Population) -> Indices:
     tau, r = pop.tau, radius(pop)
     bound = (r[:-1] ** (2 / 3) + r[1:] ** (2 / 3)) ** 3 / np.diff(tau) ** 2
     for k in np.flatnonzero(bound < 1):
-        bound[k] += np.sum((r[:k] / (tau[k + 1] - tau[:k])) ** 2)
-        bound[k] += np.sum((r[k + 2 :] / (tau[k + 2 :] - tau[k])) ** 2)
+        bound[k] += np.sum((r[:k] / (tau[k + 1] - tau[:k])) ** 2)  # the atoms to the left
+        bound[k] += np.sum((r[k + 2 :] / (tau[k + 2 :] - tau[k])) ** 2)  # and to the right
     return np.flatnonzero(bound < 1)
 
 # %% ../../nbs/210_support.ipynb #d2e78b00
-def _root(f: Callable[[float], float], a: float, b: float, size: float) -> float:
-    return float(brentq(f, a, b, xtol=1e-15 * size, maxiter=1000))
+def _root(f: Callable[[float], float], a: float, b: float, scale: float) -> float:
+    "The zero of `f` between `a` and `b`, to the rounding error of numbers of size `scale`."
+    return float(brentq(f, a, b, xtol=1e-15 * scale, maxiter=1000))
 
 
 def _point_in_gap(pop: Population, k: int) -> float | None:
-    "The lowest point of phi between atoms k and k + 1, if it is below 1."
+    "The lowest point of Φ between atoms k and k + 1, if Φ is below 1 there."
     tau, r = pop.tau, radius(pop)
 
-    def slope(xi: float) -> float:
+    def half_slope(xi: float) -> float:
         return float((r / (tau - xi)) ** 2 @ (1 / (tau - xi)))
 
-    a, b = tau[k] + r[k], tau[k + 1] - r[k + 1]
-    if a >= b or slope(a) > 0 or slope(b) < 0:
+    left, right = tau[k] + r[k], tau[k + 1] - r[k + 1]
+    if left >= right or half_slope(left) > 0 or half_slope(right) < 0:
         return None
-    lowest = _root(slope, a, b, tau[k])
+    lowest = _root(half_slope, left, right, tau[k])
     return lowest if _phi(pop, lowest) < 1 else None
 
-# %% ../../nbs/210_support.ipynb #6bd3e6fe
+# %% ../../nbs/210_support.ipynb #00bade3b
+def _edge(pop: Population, k: int, outside: float) -> float:
+    "The edge between atom k and a point `outside` the support."
+    if outside < 0 and pop.counts.sum() == pop.n:
+        return 0.0  # exactly; a root finder would leave rounding error
+    inside = pop.tau[k] + np.copysign(radius(pop)[k] / 2, outside - pop.tau[k])
+    return _root(lambda xi: _phi(pop, xi) - 1, inside, outside, pop.tau[k])
+
+# %% ../../nbs/210_support.ipynb #35bcb451
 class Interval(NamedTuple):
     "One piece of the support, in ξ."
 
@@ -62,29 +72,26 @@ class Interval(NamedTuple):
 
 
 def support(pop: Population) -> list[Interval]:
-    "The intervals on which phi exceeds 1, from left to right."
-    tau, r = pop.tau, radius(pop)
-    gaps = {k: xi for k in _candidates(pop).tolist() if (xi := _point_in_gap(pop, k)) is not None}
-    far = 2 * float(np.linalg.norm(r))
-    outside = [tau[0] - far, *gaps.values(), tau[-1] + far]
-    firsts, lasts = [0, *(k + 1 for k in gaps)], [*gaps, len(tau) - 1]
+    "The intervals on which Φ exceeds 1, from left to right."
+    far = 2 * float(np.linalg.norm(radius(pop)))
+    firsts, outside = [0], [pop.tau[0] - far]  # each run's first atom, and a point to its left
+    for k in _candidates(pop).tolist():
+        if (point := _point_in_gap(pop, k)) is not None:
+            firsts.append(k + 1)
+            outside.append(point)
+    outside.append(pop.tau[-1] + far)
+    lasts = [first - 1 for first in firsts[1:]] + [len(pop.tau) - 1]
+
     sizes = np.add.reduceat(pop.counts, firsts)
     sizes[0] -= sizes.sum() - pop.rank
-
-    def edge(k: int, beyond: float) -> float:
-        if beyond < 0 and pop.counts.sum() == pop.n:
-            return 0.0  # phi(0) = c = 1 exactly; a root finder would leave rounding error
-        inside = tau[k] + np.copysign(r[k] / 2, beyond - tau[k])
-        return _root(lambda xi: _phi(pop, xi) - 1, inside, beyond, tau[k])
-
     return [
-        Interval(edge(first, outside[i]), edge(last, outside[i + 1]), int(sizes[i]))
-        for i, (first, last) in enumerate(zip(firsts, lasts, strict=True))
+        Interval(_edge(pop, firsts[j], outside[j]), _edge(pop, lasts[j], outside[j + 1]), int(size))
+        for j, size in enumerate(sizes)
     ]
 
 # %% ../../nbs/210_support.ipynb #898256d1
 def edge_derivative(pop: Population, piece: Interval) -> Floats:
     "The 2 × K derivative of an interval's edges with respect to the K atoms."
     xi = np.array([[piece.left], [piece.right]])
-    terms = pop.cw * pop.tau / (pop.tau - xi) ** 2 / (pop.tau - xi)
+    terms = pop.cw * pop.tau / (pop.tau - xi) ** 2 / (pop.tau - xi)  # a cube could underflow
     return np.asarray(terms * xi / (terms @ pop.tau)[:, None])
