@@ -18,6 +18,10 @@ def band_passed(Z, low=0.01, high=0.1):
     return signal.sosfiltfilt(band, Z, axis=0)
 
 
+def high_passed(Z):
+    return signal.sosfiltfilt(signal.butter(4, 0.008, "highpass", fs=0.5, output="sos"), Z, axis=0)
+
+
 def measured(times, Z, noise=0.1):
     return np.tile(Z[: len(Z) // times], (times, 1)) + noise * Z[::-1, ::-1]
 
@@ -27,9 +31,11 @@ AWKWARD = {
     "band-passed, tall": ((600, 100), band_passed, "autocorrelated"),
     "no correlation at lag 1": ((200, 100), lambda Z: band_passed(Z, 0.08, 0.17), "at lag 2"),
     "a wide band": ((100, 100), lambda Z: band_passed(Z, 0.01, 0.21), "frequencies"),
+    "slow drift removed": ((100, 150), high_passed, "frequencies"),
     "prices": ((1000, 20), lambda Z: Z.cumsum(axis=0), "autocorrelated"),
     "weekends": ((210, 150), lambda Z: Z * (np.arange(210)[:, None] % 7 < 5), "60 of 210.*zero"),
     "a first row of zeros": ((40, 100), lambda Z: np.r_[0 * Z[:1], Z[1:]], "1 of 40.*zero"),
+    "a row near zero": ((40, 100), lambda Z: np.r_[Z[:1] / 1000, Z[1:]], "0 is nearly zero"),
     "one repeat": ((40, 100), lambda Z: np.r_[Z[:39], Z[7:8].round(4)], "repeated.*7 and 39"),
     "twice": ((40, 100), lambda Z: measured(2, Z), "nearly repeated"),
     "twice, tall": ((240, 100), lambda Z: measured(2, Z), "nearly repeated"),

@@ -162,8 +162,8 @@ def _settle_rank(
         if dimension > n or _repeats_explain(table, sample.n_rows, rank + used_up):
             warn(
                 f"The rows have rank {rank}, not {min(dimension, n)}: some are repeated, zero, "
-                f"dependent or of next to no weight. The degrees of freedom fall from {n} to "
-                f"{rank}. AutoShrinkage does not rely on independent rows."
+                "filtered, dependent or of next to no weight. The degrees of freedom fall from "
+                f"{n} to {rank}. AutoShrinkage does not rely on independent rows."
             )
             n = rank
         else:
