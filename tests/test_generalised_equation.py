@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from covshrink import ARMA, quest
 from covshrink.nonlinear.correlated_kernel import correlated_kernel_rule, kernel_formula
 from covshrink.spectrum.generalised import generalised_quantiles
+from covshrink.spectrum.marchenko_pastur import Population
 from covshrink.spectrum.transforms import atoms_of, chi
 
 UNIT_VARIANCE = [
@@ -45,9 +46,9 @@ def test_chi_of_a_moving_average_in_closed_form(rng):
 
 @pytest.mark.parametrize("n", [6, 12, 40])
 def test_equal_rows_give_quest(n):
-    tau, counts, rank = np.array([1.0, 3, 100]), np.array([4.0, 6, 2]), min(n, 12)
+    tau, counts, rank = np.array([1.0, 3, 100]), np.array([4, 6, 2]), min(n, 12)
     above = nodes(rank, 200)
-    x, _ = generalised_quantiles(above, above**0, tau, counts, atoms_of(np.ones(1)), n)
+    x, _ = generalised_quantiles(above, Population(tau, counts, n), Population.of(np.ones(n), n))
     expected = quest(np.repeat(tau, [4, 6, 2]), n)[-rank:]
     np.testing.assert_allclose(x.reshape(rank, -1).mean(axis=1), expected, rtol=1e-3)
 
@@ -58,16 +59,16 @@ def test_rows_and_columns_can_change_places(seed, decades):
     tau, a = (np.sort(10 ** rng.uniform(0, decades, rng.integers(1, 20))) for _ in range(2))
     tau, a, (p, n) = tau / tau.mean(), a / a.mean(), (len(tau), len(a))
     above = nodes(min(p, n), 1)
-    x, theta = generalised_quantiles(above, above**0, tau, np.ones(p), atoms_of(a), n)
-    y, _ = generalised_quantiles(above, 1e-9 * above, a, np.ones(n), atoms_of(tau), p)
+    x, theta = generalised_quantiles(above, Population.of(tau, n), Population.of(a, n))
+    y, _ = generalised_quantiles(above, Population.of(a, p), Population.of(tau, p))
     np.testing.assert_allclose(x * n, y * p, rtol=1e-4)
     assert np.all(np.diff(x) > 0) and np.all(theta >= 0)
 
 
 def test_first_two_moments():
-    tau, counts, a, n = np.array([1.0, 8]), np.array([20.0, 10]), np.geomspace(1, 50, 40), 40
+    tau, counts, a, n = np.array([1.0, 8]), np.array([20, 10]), np.geomspace(1, 50, 40), 40
     a /= a.mean()
-    x, _ = generalised_quantiles(nodes(30, 100), np.ones(3000), tau, counts, atoms_of(a), n)
+    x, _ = generalised_quantiles(nodes(30, 100), Population(tau, counts, n), Population.of(a, n))
     first, second = counts @ tau / 30, counts @ tau**2 / 30
     assert x.mean() == pytest.approx(first, rel=1e-4)
     assert np.mean(x**2) == pytest.approx(second + 30 / n * np.mean(a**2) * first**2, rel=1e-3)

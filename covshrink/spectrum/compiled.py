@@ -124,10 +124,11 @@ def sweep(
         for k in range(len(tau)):
             theta[i, k] = slope[i, k] = 0.0
         for j in range(len(weights)):
-            start = i if memory[i, j, 1] > 0 or i == 0 else i - 1
-            xi, y2 = (1 + memory[start, j, 0]) * atom, memory[start, j, 1] * atom * atom
+            node = i * len(weights) + j
+            start = node if memory[node, 1] > 0 or i == 0 else node - len(weights)
+            xi, y2 = (1 + memory[start, 0]) * atom, memory[start, 1] * atom * atom
             xi, y2, shift = _locate(above[i, j], xi, y2, atom, tau, counts, n, tol)
-            memory[i, j, 0], memory[i, j, 1] = xi / atom - 1, y2 / (atom * atom)
+            memory[node, 0], memory[node, 1] = xi / atom - 1, y2 / (atom * atom)
             total = overlap_terms(xi, y2, tau, counts, row)
             value = (xi * xi + y2) * total / n + shift
             value, weight = value if value > 0 else 0.0, weights[j] / total
@@ -137,7 +138,7 @@ def sweep(
                 slope[i, k] += weight * value * row[k]
 
 
-_sweep = compiled(getattr(sweep,"py_func",sweep))
+_sweep = compiled(sweep)
 
 # %% ../../nbs/internals/compiled_kernel.ipynb #63455c43
 class Averages(NamedTuple):
@@ -163,7 +164,7 @@ class Predictor:
         self.counts, self.n, self.tol = counts.astype(np.float64), float(n), tol
         self.above = (edges[-1] - edges[:-1, None]) - np.diff(edges)[:, None] * nodes
         self.matching = counts.cumsum().searchsorted(edges[1:])
-        self.memory = np.zeros((*self.above.shape, 2))
+        self.memory = np.zeros((self.above.size, 2))
 
     def __call__(self, tau: Floats) -> Averages:
         shape = len(self.above), len(tau)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arguments import EPS, Floats, Indices
-from ..core.compiling import compiled, subroutine
+from ..core.compiling import allocating_subroutine, compiled, subroutine
 from .compiled import sweep
 from .compiled_groups import HIDDEN_ATOMS, cut_groups, guess_atoms, place_atoms
 from .generalised import generalised_sweep
@@ -222,18 +222,18 @@ def _minimise(
     return -(max_steps + 1)
 
 # %% ../../nbs/internals/fast_fit.ipynb #33dc40b8
-@compiled
+@allocating_subroutine
 def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> Floats:
     "The group `means`, as they would roughly be for equal rows."
     G, result, x = len(means), np.empty(len(means)), np.empty((2, len(means)))
     single, theta = np.empty((4, 1)), np.empty((G, 1))  # one atom, its mass, and work space
     single[0, 0], single[1, 0] = 1.0, p / n
-    halves, matching, memory = np.empty(2), np.empty(G, np.intp), np.empty((G, 2, 5))
+    halves, matching, memory = np.empty(2), np.empty(G, np.intp), np.empty((2 * G, 5))
     halves[0] = halves[1] = 0.5
     for i in range(G):
         matching[i], result[i] = 0, means[i] / means[G // 2]
     for uneven in range(2):
-        _clear(memory.reshape(-1))
+        _clear(memory)
         a, a_mass = (rows[0], rows[1]) if uneven else (single[0], single[0])
         spectra = single[0], single[1], a, a_mass
         generalised_sweep(
@@ -247,11 +247,11 @@ def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> F
 @subroutine
 def _clear(values: Floats) -> None:
     for i in range(len(values)):
-        values[i] = 0.0
+        for j in range(values.shape[1]):
+            values[i, j] = 0.0
 
 
-from ..core.compiling import *
-@(lambda f: subroutine(f,True))
+@allocating_subroutine
 def _fit(
     lam: Floats, p: int, n: float, nu: Floats, known: Indices, rows: Any, max_steps: int
 ) -> tuple[Floats, Floats, Floats, Floats, int]:
@@ -275,12 +275,12 @@ def _fit(
         tau[k] -= tau[k - 1]
 
     memory, slope, theta = (
-        np.empty((G, 2, 5)),
+        np.empty((2 * G, 5)),
         np.empty(((G + 3) // 4 * 4, K)),
         np.empty((G + 1, K)),
     )
-    _clear(memory.reshape(-1))
-    _clear(slope.reshape(-1))
+    _clear(memory)
+    _clear(slope)
     work = by_atom, x, memory, np.empty((G, K)), slope, np.empty((K, K)), np.empty((K, K))
     groups, atoms = (means, weights, above, halves, matching), (counts, span, a, b)
     n_iter = _minimise(groups, atoms, n, rows, strength, max_steps, tau, theta, work)
@@ -365,7 +365,8 @@ def _shrink_each(
             continue
         tau, counts, means, theta, n_iter[m] = _fit(lam, p, n, nu, n_iter[:0], rows, max_steps)
         log_d, spare = np.empty(len(means) + (zeros > 0)), np.empty(len(tau))
-        _clear(log_d)
+        for b in range(len(log_d)):
+            log_d[b] = 0.0
         if zeros:
             _null_overlaps(tau, counts, p, n, theta[len(means)])
         for power in powers:
@@ -376,6 +377,9 @@ def _shrink_each(
         _spread(tau, counts, unit, population[m])
 
 # %% ../../nbs/internals/fast_fit.ipynb #84646591
+_compiled_fit = compiled(_fit)
+
+
 class Fit(NamedTuple):
     "A fitted population, and what it predicts for each group of nonzero sample eigenvalues."
 
@@ -395,7 +399,7 @@ def fast_fit(
     positive = np.array(lam[-n:], np.float64)
     known = np.zeros(0, np.intp) if clusters is None else np.append(0, clusters.cumsum())
     nu = np.arange(n - len(positive) + 1.0, n + 1)
-    tau, counts, means, theta, n_iter = _fit(
+    tau, counts, means, theta, n_iter = _compiled_fit(
         positive, len(lam), float(n), nu, known, None, MAX_STEPS
     )
     return Fit(

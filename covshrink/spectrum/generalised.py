@@ -180,13 +180,14 @@ def generalised_sweep(
         for k in range(len(tau)):
             theta[i, k] = slope[i, k] = 0.0
         for j in range(len(weights)):
-            start = i if memory[i, j, 4] > 0 or i == 0 else i - 1
-            u = complex(memory[start, j, 0] * atom, memory[start, j, 1] * atom)
-            W, value = complex(memory[start, j, 2], memory[start, j, 3]), memory[start, j, 4] * atom
+            node = i * len(weights) + j
+            start = node if memory[node, 4] > 0 or i == 0 else node - len(weights)
+            u = complex(memory[start, 0] * atom, memory[start, 1] * atom)
+            W, value = complex(memory[start, 2], memory[start, 3]), memory[start, 4] * atom
             value = value if value > 0 else means[i]
             value, u, W = _quantile(above[i, j], value, u, W, n, spectra)
-            memory[i, j, 0], memory[i, j, 1] = u.real / atom, u.imag / atom
-            memory[i, j, 2], memory[i, j, 3], memory[i, j, 4] = W.real, W.imag, value / atom
+            memory[node, 0], memory[node, 1] = u.real / atom, u.imag / atom
+            memory[node, 2], memory[node, 3], memory[node, 4] = W.real, W.imag, value / atom
             weight = weights[j] / overlap_terms(u.real, u.imag * u.imag, tau, mass, row)
             x[i] += weights[j] * value
             for k in range(len(tau)):
@@ -204,7 +205,7 @@ def generalised_quantiles(
     matching = pop.counts.cumsum().searchsorted(pop.counts.sum() - above)
     spectra = pop.tau, pop.cw, rows.tau, rows.counts / rows.p
     x, (theta, slope) = np.empty(len(above)), np.empty((2, len(above), len(pop.tau)))
-    nodes = above.reshape(-1, 1).copy(), np.ones(1), matching, np.zeros((len(above), 1, 5))
+    nodes = above.reshape(-1, 1).copy(), np.ones(1), matching, np.zeros((len(above), 5))
     work = np.empty(len(pop.tau))
     _generalised_sweep(spectra, float(pop.n), pop.tau[matching], *nodes, x, theta, slope, work)
     return x, theta
