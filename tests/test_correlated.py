@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from covshrink import ARMA, CorrelatedShrinkage, DataWarning, ExponentialDecay, NonlinearShrinkage
 from covshrink.book import draw, running_example
-from covshrink.correlated.models import as_model
+from covshrink.correlated.given import as_model
 from covshrink.correlated.windows import moving_windows
 
 pytestmark = pytest.mark.filterwarnings("error")
