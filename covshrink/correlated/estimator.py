@@ -137,7 +137,9 @@ class CorrelatedShrinkage(SpectralEstimator):
         if self.prewhiten and model != ARMA():
             rows = prewhitened(table.rows(), model, self.assume_centered)
             table = replace(table, values=rows)
-        sample = sample_spectrum(table, self.assume_centered, self.standardize)
+        sample = sample_spectrum(
+            table, self.assume_centered, self.standardize, null_space=self.null_space
+        )
         if self.calibrate and isinstance(model, ARMA):
             model = fit_parameters(_windows(sample, table, not self.assume_centered), model)
         result, effective = self._shrink_under(model, sample, table)

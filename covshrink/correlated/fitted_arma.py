@@ -127,11 +127,18 @@ def _search(X: Floats, starts: dict[Order, Floats], centred: bool) -> tuple[Floa
     return fits[best][0], best, fits[best][1]
 
 # %% ../../nbs/internals/fitted_arma.ipynb #91850dec
+_SMALL = 20_000  # cells; up to here a search takes a few hundredths of a second
+
+
 def _at_order(X: Floats, start: Floats, order: Order, centred: bool) -> tuple[Floats, bool]:
     "The best coefficients of `order`, and whether their fit converged."
     starts = [start] if np.isfinite(_height(X, start, order, centred)) else []
     if min(order) > 0 or not starts:
         starts.append(np.zeros(sum(order)))
+    if min(order) > 0 and X.size <= _SMALL:
+        cancelling = np.zeros(sum(order))
+        cancelling[0], cancelling[order[0]] = 0.8, -0.8
+        starts += [cancelling, -cancelling]
     fits = [maximise(X, x, order, centred) for x in starts]
     return max(fits, key=lambda fit: _height(X, fit[0], order, centred))
 

@@ -100,12 +100,17 @@ def _misfit(x: Floats, order: Order, power: Floats, waves: Complexes) -> tuple[f
     return float(value), slopes @ (1 / len(ratio) - ratio / ratio.sum())
 
 # %% ../../nbs/670_fitting_the_autocorrelation.ipynb #43ccde91
+_FIRST_STEP = 0.1  # in the coefficients; the optimiser's own, of 1, can leap to another valley
+
+
 def _minimise(start: Floats, order: Order, power: Floats, waves: Complexes) -> Floats:
+    def scaled(y: Floats) -> tuple[float, Floats]:
+        value, gradient = _misfit(start + _FIRST_STEP * y, order, power, waves)
+        return value, _FIRST_STEP * gradient
+
     options = {"maxiter": 100, "ftol": 1e-13, "gtol": 1e-6, "maxcor": 20}
-    found = optimize.minimize(
-        _misfit, start, (order, power, waves), method="L-BFGS-B", jac=True, options=options
-    )
-    return np.asarray(found.x)
+    found = optimize.minimize(scaled, 0 * start, method="L-BFGS-B", jac=True, options=options)
+    return np.asarray(start + _FIRST_STEP * found.x)
 
 
 def reflected(coefficients: Floats, limit: float) -> Floats:

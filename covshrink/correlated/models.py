@@ -20,6 +20,7 @@ from scipy import linalg
 
 from ..core.arguments import EPS, Floats, quiet
 from ..core.memory import check_fits_in_memory
+from ..core.state import Stored
 from .bridge import checked_coefficients, coefficients_of, load_statsmodels
 from .stationary import arma_density, exact_spectrum, on_circle, quick_spectrum
 
@@ -33,7 +34,7 @@ _SINGULAR = (
 )
 
 
-class Autocorrelation(ABC):
+class Autocorrelation(Stored, ABC):
     "How the rows are correlated with each other, in every column alike."
 
     @abstractmethod
