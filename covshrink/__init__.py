@@ -1,13 +1,15 @@
-"""Large covariance and precision matrices by shrinkage of the sample eigenvalues.
+"""Large covariance and precision matrices by nonlinear shrinkage.
 
-    from covshrink import NonlinearShrinkage
-    covariance = NonlinearShrinkage().fit(X).covariance_    # X is (n_samples, n_features)
+    from covshrink import AutoShrinkage
+    covariance = AutoShrinkage().fit(X).covariance_    # X is (n_samples, n_features)
 
 The public interface is the names in `covshrink.__all__`, `covshrink.study.__all__` and
 `covshrink.adapters.__all__`. Every other module holds the working of a chapter of the book:
 it is there to be read, and may change between releases.
 """
 
+from .adaptive.auto import AutoShrinkage
+from .adaptive.dynamic import DynamicShrinkage
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
 from .core.state import keep_old_names
@@ -22,6 +24,7 @@ from .penalized.cernn import CERNN
 from .penalized.cnr import CNR
 from .penalized.discriminant import ShrinkageDiscriminant
 from .penalized.mixture import CERNNMixture
+from .plots.blend import plot_blend
 from .plots.scree import plot_scree
 from .plots.spectrum import plot_shrinkage, plot_spectrum
 from .plots.validation import plot_validation
@@ -34,11 +37,13 @@ keep_old_names()
 
 __all__ = [
     "ARMA",
+    "AutoShrinkage",
     "CERNN",
     "CERNNMixture",
     "CNR",
     "CorrelatedShrinkage",
     "DataWarning",
+    "DynamicShrinkage",
     "ExponentialDecay",
     "NonlinearShrinkage",
     "RobustShrinkage",
@@ -48,6 +53,7 @@ __all__ = [
     "SpectrumEstimate",
     "estimate_spectrum",
     "oracle_eigenvalues",
+    "plot_blend",
     "plot_scree",
     "plot_shrinkage",
     "plot_spectrum",

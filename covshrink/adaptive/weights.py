@@ -64,6 +64,7 @@ class Weights(NamedTuple):
 
     beta: Floats
     loss: float
+    gradient: Floats
     information: Floats
     converged: bool
     n_iter: int
@@ -86,6 +87,6 @@ def blend_weights(
                 break
             step, promise = step / 2, promise / 2
         if promise <= tol:
-            return Weights(beta, loss, information, True, n_iter)
+            return Weights(beta, loss, gradient, information, True, n_iter)
         beta, loss = beta + step, trial
-    return Weights(beta, loss, information, False, max_iter)
+    return Weights(beta, loss, gradient, information, False, max_iter)
