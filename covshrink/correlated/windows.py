@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from ..core.arguments import EPS, Floats
+from .bridge import load_statsmodels
 from .models import ARMA, ExponentialDecay
 from ..nonlinear.correlated_kernel import correlated_kernel_rule
 from ..nonlinear.kernel import kernel_transform
@@ -21,7 +22,7 @@ from ..spectrum.transforms import atoms_of
 # %% ../../nbs/675_moving_windows.ipynb #6e967548
 @dataclass(frozen=True)
 class Windows:
-    "Averages over moving windows, by ascending rank."
+    "Averages over moving windows, in ascending order of eigenvalue."
 
     lam: Floats  # the training eigenvalues
     variances: Floats  # equation (1)
@@ -68,32 +69,34 @@ def _closest(rule: Callable[[Floats], Floats], starts: Floats, windows: Windows)
     return np.asarray(optimize.minimize(misfit, start, method="Nelder-Mead", options=options).x)
 
 # %% ../../nbs/675_moving_windows.ipynb #50347a74
-def effective_rule(lam: Floats, n: int, share: float) -> Floats:
-    "The kernel rule for `lam`, as if only this `share` of the `n` degrees of freedom counted."
+def effective_rule(lam: Floats, n: int, fraction: float) -> Floats:
+    "The kernel rule for `lam`, as if only this `fraction` of the `n` degrees of freedom counted."
     p, positive = len(lam), lam[-n:]
-    u = len(positive) / (share * n) * (kernel_transform(positive, n) - 1)
-    shrunk = np.maximum(positive / np.abs(1 + u) ** 2, positive[0])
+    zeta = len(positive) / (fraction * n) * (kernel_transform(positive, n) - 1)
+    shrunk = np.maximum(positive / np.abs(1 + zeta) ** 2, positive[0])
     if p <= n:
         return np.asarray(shrunk)
     least = 1 / ((p / n - 1) * np.mean(1 / positive))  # what independent rows would give
     null = min(max((lam.sum() - shrunk.sum()) / (p - n), least), lam.mean())
     return np.append(np.full(p - n, null), shrunk)
 
-
+# %% ../../nbs/675_moving_windows.ipynb #81a0119c
 def fit_effective_fraction(windows: Windows) -> float:
-    "The effective sample size that fits the windows best, as a share of the real one."
+    "The effective sample size that fits the windows best, as a fraction of the real one."
 
-    def share(x: Floats) -> float:
-        return float(1 / (1 + x[0] ** 2))
+    def fraction(x: Floats) -> float:
+        return float(1 / (1 + x[0] ** 2))  # in (0, 1], whatever the search tries
 
     def rule(x: Floats) -> Floats:
-        return effective_rule(windows.lam, windows.n, share(x))
+        return effective_rule(windows.lam, windows.n, fraction(x))
 
-    return share(_closest(rule, np.sqrt(20 / np.arange(1.0, 21) - 1)[:, None], windows))
+    twentieths = np.arange(1.0, 21)[:, None]
+    return fraction(_closest(rule, np.sqrt(20 / twentieths - 1), windows))
 
 # %% ../../nbs/675_moving_windows.ipynb #0efa4e3b
 def fit_parameters(windows: Windows, start: ARMA) -> ARMA:
     "The model of the same form as `start` whose shrinkage fits the windows best."
+    load_statsmodels()
     from statsmodels.tsa.statespace import tools
 
     order = len(start.ar)

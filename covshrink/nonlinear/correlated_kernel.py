@@ -10,20 +10,21 @@ import numpy as np
 
 from ..core.arguments import Floats
 from .kernel import kernel_transform
-from ..spectrum.transforms import Atoms, chi
+from ..spectrum.marchenko_pastur import Population
+from ..spectrum.transforms import chi
 
 # %% ../../nbs/630_shrinking_correlated_rows.ipynb #ce1eafc1
-def kernel_formula(positive: Floats, n: int, a: Atoms) -> Floats:
+def kernel_formula(positive: Floats, n: int, rows: Population) -> Floats:
     "Equation (1) for the nonzero sample eigenvalues, as published."
-    u = len(positive) / n * (kernel_transform(positive, n) - 1)
-    return np.asarray(positive * chi(u, a).imag / u.imag)
+    zeta = len(positive) / n * (kernel_transform(positive, n) - 1)
+    return np.asarray(positive * chi(zeta, rows).imag / zeta.imag)
 
 # %% ../../nbs/630_shrinking_correlated_rows.ipynb #f77c5a3b
-def correlated_kernel_rule(lam: Floats, n: int, a: Atoms) -> Floats:
-    "Kernel shrinkage of all p ascending sample eigenvalues, when A has the eigenvalues `a`."
+def correlated_kernel_rule(lam: Floats, n: int, rows: Population) -> Floats:
+    "Kernel shrinkage of all p ascending sample eigenvalues, when `rows` describes A."
     p, positive = len(lam), lam[-n:]
     least = positive[0]
     if p > n:
-        least = a.shares @ (1 / a.values) / ((p / n - 1) * np.mean(1 / positive))
-    shrunk = np.fmax(kernel_formula(positive, n, a), least)
+        least = rows.w @ (1 / rows.tau) / ((p / n - 1) * np.mean(1 / positive))
+    shrunk = np.fmax(kernel_formula(positive, n, rows), least)
     return np.append(np.full(p - len(positive), least), shrunk)

@@ -13,36 +13,43 @@ from ..core.arguments import Floats, warn
 from ..spectrum.marchenko_pastur import Complexes
 
 # %% ../../nbs/600_kernel_estimator.ipynb #8a13afe4
-_SERIES = np.array([4 / ((2 * k + 1) * (2 * k + 3)) for k in reversed(range(8))])
+_FAR = 8  # beyond this, eight terms of the series are exact to rounding
+_SERIES = np.array([4 / ((2 * j + 1) * (2 * j + 3)) for j in reversed(range(8))])
 
 
 def _bump(t: Floats) -> Complexes:
     "The Hilbert transform of the Epanechnikov kernel, plus iπ times the kernel itself."
-    s = t / np.sqrt(5)
-    far, result = np.abs(s) > 8, np.empty(s.shape, np.complex128)
-    inverse, s = 1 / s[far], s[~far]
+    scaled = t / np.sqrt(5)
+    far, result = np.abs(scaled) > _FAR, np.empty(t.shape, np.complex128)
+    inverse, near = 1 / scaled[far], scaled[~far]
     result[far] = inverse * np.polyval(_SERIES, inverse**2)
-    arch = (1 - s) * (1 + s)
-    hilbert = 2 * s + xlogy(arch, np.abs(1 + s)) - xlogy(arch, np.abs(1 - s))
+    arch = (1 - near) * (1 + near)
+    hilbert = 2 * near + xlogy(arch, np.abs(1 + near)) - xlogy(arch, np.abs(1 - near))
     result[~far] = hilbert + 1j * np.pi * np.maximum(arch, 0)
     return np.asarray(result * (3 / (4 * np.sqrt(5))))
 
 # %% ../../nbs/600_kernel_estimator.ipynb #2cd42305
+_BLOCK = 2**15  # ratios at a time: with their temporaries, about what a processor's cache holds
+
+
 def _in_blocks(values: Floats) -> list[Floats]:
     "`values` as short columns, so that a table of one against all of them stays in the cache."
-    return np.array_split(values[:, None], 1 + len(values) ** 2 // 2**15)
+    return np.array_split(values[:, None], 1 + len(values) ** 2 // _BLOCK)
 
 
 def kernel_transform(lam: Floats, n: float) -> Complexes:
-    "G of equation (1) at each positive `lam`, for the density of `lam` smoothed by n^(-1/3)."
-    width = n ** (-1 / 3)
+    "K of equation (1) at each positive `lam`, for the density of `lam` smoothed by n^(-1/3)."
+    epsilon = n ** (-1 / 3)
     ratios = (block / lam for block in _in_blocks(lam))
-    return np.concatenate([(r / width * _bump((r - 1) / width)).mean(axis=1) for r in ratios])
+    return np.concatenate([(r / epsilon * _bump((r - 1) / epsilon)).mean(axis=1) for r in ratios])
 
 # %% ../../nbs/600_kernel_estimator.ipynb #cb40beda
+_TOO_SQUARE = 1.5  # times √p, in |p - n|: from the table of risks in this chapter
+
+
 def warn_if_square(method: str, p: int, n: int) -> None:
     "Warn that a kernel rule is being used where it breaks."
-    if p > 1 and abs(p - n) <= np.sqrt(max(p, n)) * 1.5:
+    if p > 1 and abs(p - n) <= np.sqrt(max(p, n)) * _TOO_SQUARE:
         warn(
             f"With {p} columns and {n} degrees of freedom, method={method!r} can leave "
             "eigenvalues far too small, so the estimate is unsafe to invert. "
@@ -58,8 +65,8 @@ def analytical_rule(lam: Floats, n: int) -> Floats:
     shrunk = positive / np.abs(1 - c + c * kernel_transform(positive, n)) ** 2
     if p <= n:
         return np.asarray(shrunk)
-    reach = n ** (1 / 3)
-    pull = _bump(np.array([reach])).real * reach * np.mean(1 / positive)  # -h(0)
+    distance = n ** (1 / 3)  # from a bump to zero, in its bandwidths
+    pull = _bump(np.array([distance])).real * distance * np.mean(1 / positive)  # -Hf(0)
     return np.append(np.full(p - n, 1 / ((p / n - 1) * pull)), shrunk)
 
 # %% ../../nbs/600_kernel_estimator.ipynb #654fb34f
@@ -67,10 +74,10 @@ def qis_rule(lam: Floats, n: int) -> Floats:
     "Quadratic-inverse shrinkage of all p ascending sample eigenvalues `lam`."
     p, positive = len(lam), lam[-n:]
     warn_if_square("qis", p, n)
-    c, width = min(p / n, 1), (min(p / n, n / p) ** 2 / p) ** 0.35
-    poles = (1 / (1 - positive / block - 1j * width) for block in _in_blocks(positive))
-    G = np.concatenate([block.mean(axis=1) for block in poles])
-    shrunk = positive / np.abs(1 - c + c * G) ** 2
+    c, epsilon = min(p / n, 1), (min(p / n, n / p) ** 2 / p) ** 0.35
+    poles = (1 / (1 - positive / block - 1j * epsilon) for block in _in_blocks(positive))
+    K = np.concatenate([block.mean(axis=1) for block in poles])
+    shrunk = positive / np.abs(1 - c + c * K) ** 2
     if p > n:
         shrunk = np.append(np.full(p - n, 1 / ((p / n - 1) * np.mean(1 / positive))), shrunk)
     return np.asarray(shrunk * (lam.sum() / shrunk.sum()))
