@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['on_unit_scale', 'check_nonsingular', 'stein', 'haff', 'leave_one_out', 'lawley', 'mestre', 'minimax_weights',
-           'el_karoui']
+__all__ = ['on_unit_scale', 'check_nonsingular', 'stein', 'haff', 'leave_one_out', 'lawley', 'mestre', 'el_karoui']
 
 # %% ../../nbs/internals/comparators.ipynb #2f3d61cb
 from collections.abc import Callable
@@ -53,7 +52,22 @@ def _inverse_gaps(lam: Floats) -> Floats:
 
 
 def stein(sample_eigenvalues: ArrayLike, n: int) -> Floats:
-    "Stein's (1975) isotonised covariance eigenvalues, from `n` ≥ p degrees of freedom."
+    """Stein's (1975) isotonised covariance eigenvalues.
+
+    Parameters:
+
+    - `sample_eigenvalues` (array): all p of them, in any order, which the result keeps.
+    - `n` (int): the degrees of freedom, at least p.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.stein([1, 2, 8], n=10).round(2))
+    [1.75 2.14 6.18]
+
+    ```
+    """
 
     def rule(lam: Floats, n: int) -> Floats:
         check_nonsingular("Stein's estimator", lam, n)
@@ -63,9 +77,24 @@ def stein(sample_eigenvalues: ArrayLike, n: int) -> Floats:
 
     return on_unit_scale(rule, sample_eigenvalues, n)
 
-
+# %% ../../nbs/internals/comparators.ipynb #0bb03885
 def haff(sample_eigenvalues: ArrayLike, n: int) -> Floats:
-    "Haff's (1980) empirical Bayes covariance eigenvalues, from `n` ≥ p degrees of freedom."
+    """Haff's (1980) empirical Bayes covariance eigenvalues.
+
+    Parameters:
+
+    - `sample_eigenvalues` (array): all p of them, in any order, which the result keeps.
+    - `n` (int): the degrees of freedom, at least p.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.haff([1, 2, 4], n=10).round(2))
+    [0.96 1.87 3.69]
+
+    ```
+    """
 
     def rule(lam: Floats, n: int) -> Floats:
         check_nonsingular("Haff's estimator", lam, n)
@@ -78,8 +107,22 @@ def haff(sample_eigenvalues: ArrayLike, n: int) -> Floats:
 def leave_one_out(X: Any, *, isotonic: bool = False) -> Floats:
     """Cross-validated variances along the sample eigenvectors, by ascending sample eigenvalue.
 
-    `X` is (n_samples, n_features), with mean zero. This takes one eigendecomposition a row.
-    The result is noisy; `isotonic=True` smooths it by isotonic regression.
+    This takes one eigendecomposition a row.
+
+    Parameters:
+
+    - `X` (array): the rows, (n_samples, n_features), with mean zero.
+    - `isotonic` (bool): smooth the result, which is noisy, by isotonic regression.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> X = study.Design([1, 4], n=2000).draw(0).X
+    >>> print(study.leave_one_out(X).round())
+    [1. 4.]
+
+    ```
     """
     check_flag("isotonic", isotonic)
     rows = as_table(X).rows()
@@ -92,9 +135,24 @@ def leave_one_out(X: Any, *, isotonic: bool = False) -> Floats:
         d[: p - n + 1] = d[: p - n + 1].mean()
     return np.asarray(isotonic_regression(d).x) if isotonic else d
 
-# %% ../../nbs/internals/comparators.ipynb #6b1e3dff
+# %% ../../nbs/internals/comparators.ipynb #83e199c7
 def lawley(sample_eigenvalues: ArrayLike, n: int) -> Floats:
-    "Lawley's (1956) bias-corrected population eigenvalues, made monotone and non-negative."
+    """Lawley's (1956) bias-corrected population eigenvalues, made monotone and non-negative.
+
+    Parameters:
+
+    - `sample_eigenvalues` (array): all p of them, in any order, which the result keeps.
+    - `n` (int): the degrees of freedom.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> print(study.lawley([1, 3], n=10).round(2))
+    [1.15 2.85]
+
+    ```
+    """
 
     def rule(lam: Floats, n: int) -> Floats:
         raw = lam * (1 - _inverse_gaps(lam) @ lam / n)
@@ -102,11 +160,26 @@ def lawley(sample_eigenvalues: ArrayLike, n: int) -> Floats:
 
     return on_unit_scale(rule, sample_eigenvalues, n)
 
-
+# %% ../../nbs/internals/comparators.ipynb #6b1e3dff
 def mestre(sample_eigenvalues: ArrayLike, n: int, multiplicities: ArrayLike) -> Floats:
     """Mestre's (2008) population eigenvalues, for well-separated clusters of known sizes.
 
-    `multiplicities` are those sizes, from the lowest cluster up. Each value is repeated that often.
+    Parameters:
+
+    - `sample_eigenvalues` (array): all p of them, in any order, which the result keeps.
+    - `n` (int): the degrees of freedom.
+    - `multiplicities` (list of int): those sizes, from the lowest cluster up. Each value is
+      repeated that often.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> lam = study.Design([1, 1, 5, 5], n=2000).draw(0).lam
+    >>> print(study.mestre(lam, 2000, multiplicities=[2, 2]).round())
+    [1. 1. 5. 5.]
+
+    ```
     """
     given = check_vector("multiplicities", multiplicities).tolist()
     sizes = np.array([check_count("each multiplicity", size) for size in given])
@@ -120,12 +193,11 @@ def mestre(sample_eigenvalues: ArrayLike, n: int, multiplicities: ArrayLike) -> 
 
     return on_unit_scale(rule, sample_eigenvalues, n)
 
-# %% ../../nbs/internals/comparators.ipynb #882cce85
-def minimax_weights(A: Floats, b: Floats, lower: Any = 0, upper: Any = 1) -> tuple[Floats, float]:
-    "The w with sum 1, within the bounds, that makes the largest |A w - b| least; and that value."
+# %% ../../nbs/internals/comparators.ipynb #4a53bf11
+def _minimax_weights(A: Floats, b: Floats) -> Floats:
+    "The non-negative w with sum 1 that makes the largest |A w - b| least."
     k, ones = A.shape[1], np.ones((len(A), 1))
-    bounds = np.tile([0, np.inf], (k + 1, 1))
-    bounds[:k, 0], bounds[:k, 1] = lower, upper
+    bounds = [(0, 1)] * k + [(0, np.inf)]
     cost = np.append(np.zeros(k), 1)  # the last unknown bounds every residual
     inequalities = np.block([[A, -ones], [-A, -ones]]), np.append(b, -b)
     for method in ("highs-ds", "highs-ipm"):  # nearly equal columns can defeat the simplex
@@ -134,19 +206,35 @@ def minimax_weights(A: Floats, b: Floats, lower: Any = 0, upper: Any = 1) -> tup
         )
         if result.success:
             w = np.maximum(result.x[:k], 0)
-            return w / w.sum(), float(result.fun)
+            return np.asarray(w / w.sum())
     raise RuntimeError(f"The linear program failed: {result.message}")
 
-
+# %% ../../nbs/internals/comparators.ipynb #faa9b95e
 def el_karoui(sample_eigenvalues: ArrayLike, n: int) -> Floats:
-    "El Karoui's (2008) population eigenvalues, by a linear program on 100 fixed atoms."
+    """El Karoui's (2008) population eigenvalues, by a linear program on 100 fixed atoms.
+
+    Parameters:
+
+    - `sample_eigenvalues` (array): all p of them, in any order, which the result keeps.
+    - `n` (int): the degrees of freedom.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> lam = study.Design([1] * 50 + [4] * 50, n=400).draw(0).lam
+    >>> print(study.el_karoui(lam, 400)[[25, 75]].round())
+    [1. 4.]
+
+    ```
+    """
 
     def rule(lam: Floats, n: int) -> Floats:
         p, c = len(lam), len(lam) / n
         t, z = np.linspace(lam[0], 1, 100), np.linspace(0, 1, 50) + 0.1j
         v = -(1 - c) / z + np.sum(1 / (lam - z[:, None]), axis=1) / n
         A, b = t / (1 + t * v[:, None]), (z + 1 / v) / c
-        w, _ = minimax_weights(np.vstack([A.real, A.imag]), np.append(b.real, b.imag))
+        w = _minimax_weights(np.vstack([A.real, A.imag]), np.append(b.real, b.imag))
         mass, moment = np.append(0, w.cumsum()), np.append(0, (w * t).cumsum())
         return np.asarray(p * np.diff(np.interp(np.arange(p + 1) / p, mass, moment)))
 

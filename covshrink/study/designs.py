@@ -72,7 +72,7 @@ def cluster_spectrum(
         )
     return np.sort(np.repeat(levels, counts))
 
-
+# %% ../../nbs/internals/simulation_designs.ipynb #7f1229d0
 def dispersion_spectrum(p: int, d: float) -> Floats:
     """`p` ascending eigenvalues: 20% at 1, 40% at 1 + 2d/9 and 40% at 1 + d.
 
@@ -122,7 +122,7 @@ def beta_spectrum(p: int, a: float, b: float, *, low: float = 1, high: float = 1
     x = betaincinv(_above("a", a, 0), _above("b", b, 0), _levels(p))
     return np.asarray(low + (_above("high", high, low) - low) * x)
 
-
+# %% ../../nbs/internals/simulation_designs.ipynb #e8f20859
 def kumaraswamy_spectrum(p: int, shape: str, *, condition: float = 10) -> Floats:
     """`p` ascending eigenvalues between 1 and `condition`, as in Ledoit and Wolf (2017).
 
@@ -158,7 +158,7 @@ def kumaraswamy_spectrum(p: int, shape: str, *, condition: float = 10) -> Floats
     check_option("shape", shape, shapes)
     return 1 + (_above("condition", condition, 1, or_equal=True) - 1) * shapes[shape]
 
-# %% ../../nbs/internals/simulation_designs.ipynb #b224c00c
+# %% ../../nbs/internals/simulation_designs.ipynb #6bb7e3bc
 _VARIATES: dict[str, Callable[..., Any]] = {
     "gaussian": lambda rng, shape, df: rng.standard_normal(shape),
     "student": lambda rng, shape, df: rng.standard_t(df, shape) * np.sqrt(1 - 2 / df),
@@ -167,7 +167,7 @@ _VARIATES: dict[str, Callable[..., Any]] = {
     "complex": lambda rng, shape, df: rng.standard_normal((*shape, 2)) @ [1, 1j] / np.sqrt(2),
 }
 
-
+# %% ../../nbs/internals/simulation_designs.ipynb #b224c00c
 @dataclass(frozen=True, eq=False)
 class Design(Stored):
     """A population to draw from: `n` rows with mean zero and covariance `diag(tau)`.
@@ -227,11 +227,11 @@ class Design(Stored):
             Z = _VARIATES[self.variates](rng, shape, self.df)
         return Draw(Z * np.sqrt(self.tau), self.tau, self.n, rng)
 
-# %% ../../nbs/internals/simulation_designs.ipynb #b786f4ba
+# %% ../../nbs/internals/simulation_designs.ipynb #05f2b60b
 def _without_rounding(values: Floats) -> Floats:
     return np.where(values > len(values) * EPS * values.max(), values, 0)
 
-
+# %% ../../nbs/internals/simulation_designs.ipynb #b786f4ba
 @dataclass(frozen=True, eq=False)
 class Draw(Stored):
     """One sample from a `Design`.

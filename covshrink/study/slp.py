@@ -6,17 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ledoit_wolf_2012']
+__all__ = ['DESCENTS', 'MAX_PROGRAMS', 'MAX_TRIES', 'ledoit_wolf_2012']
 
 # %% ../../nbs/internals/sequential_linear_programming.ipynb #551822fb
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import linprog
 from sklearn.exceptions import ConvergenceWarning
 
-from ..core.arguments import Floats, check_option, warn
-from .comparators import check_nonsingular, minimax_weights, on_unit_scale
+from ..core.arguments import Floats, check_count, check_option, warn
+from .comparators import check_nonsingular, on_unit_scale
 
 # %% ../../nbs/internals/sequential_linear_programming.ipynb #4a3d17ad
 def _basis(x: Floats, u: Any) -> tuple[Any, Any]:
@@ -30,7 +31,7 @@ def _basis(x: Floats, u: Any) -> tuple[Any, Any]:
     return np.hstack(values), np.hstack(slopes)
 
 # %% ../../nbs/internals/sequential_linear_programming.ipynb #9cd348d3
-def _solve(x: Floats, w: Floats, c: float, start: Any) -> Any:
+def _roots(x: Floats, w: Floats, c: float, start: Any) -> Any:
     "The root u of equation (2) at each x, or NaN where it was not found."
     u, todo = start.copy(), np.arange(len(x))
     for _ in range(300):
@@ -55,56 +56,143 @@ def _predicted(x: Floats, w: Floats, c: float, u: Any) -> tuple[Floats, Floats]:
     F = np.cumsum(np.diff(x, prepend=0)[:, None] * (before + heights) / 2, axis=0)
     return F[:, 0], F[:, 1:]
 
-# %% ../../nbs/internals/sequential_linear_programming.ipynb #81a9cabf
-def _fit_weights(x: Floats, target: Floats, c: float) -> tuple[Floats, Any]:
-    "The weights whose distribution function is closest to `target` at `x`, and their roots."
-    w, radius = np.full(3 * len(x) - 2, 1 / (3 * len(x) - 2)), 0.3 / len(x)
-    u = _solve(x, w, c, x * (1 + 1j))
-    F, J = _predicted(x, w, c, u)
-    for _ in range(100):
-        distance = np.abs(F - target).max()
-        trial, promise = minimax_weights(
-            J, target - F + J @ w, np.maximum(w - radius, 0), w + radius
+# %% ../../nbs/internals/sequential_linear_programming.ipynb #3b039ca1
+def _distance(residuals: Floats, omega: float) -> float:
+    "Equation (3)."
+    return float(np.abs(residuals).max() + omega * np.abs(residuals).mean())
+
+
+def _linear_program(
+    residuals: Floats, J: Floats, w: Floats, radius: float, omega: float
+) -> Floats | None:
+    "The weights within `radius` of `w` that minimise (3) on the tangent; None if that fails."
+    # The unknowns: k weights, p positive parts, p negative parts, and the largest distance.
+    (p, k), eye = J.shape, np.eye(len(J))
+    cost = np.concatenate([np.zeros(k), np.full(2 * p, omega / p), [1]])
+    below_largest = np.hstack([np.zeros((p, k)), eye, eye, -np.ones((p, 1))]), np.zeros(p)
+    tangent = np.hstack([J, -eye, eye, np.zeros((p, 1))])
+    equalities = np.vstack([tangent, np.arange(len(cost)) < k]), np.append(J @ w - residuals, 1)
+    bounds = np.tile([0, np.inf], (len(cost), 1))
+    bounds[:k, 0], bounds[:k, 1] = np.maximum(w - radius, 0), w + radius
+    for method in ("highs-ds", "highs-ipm"):  # nearly equal columns can defeat the simplex
+        found = linprog(
+            cost, *below_largest, *equalities, bounds, method, options={"presolve": False}
         )
-        if promise >= 0.99 * distance - 1e-6:
+        if found.success:
+            weights = np.maximum(found.x[:k], 0)
+            return np.asarray(weights / weights.sum())
+    return None
+
+# %% ../../nbs/internals/sequential_linear_programming.ipynb #a460120c
+# For each descent: ω, the first radius times p, and the least gain worth a step, as a fraction.
+DESCENTS = (10.0, 0.3, 0.01), (0.05, 0.03, 0.002)
+MAX_PROGRAMS = 200  # in one try; most take 20 to 50
+
+
+def _descend(x: Floats, target: Floats, c: float, w: Floats) -> tuple[Floats, Any, float, bool]:
+    "From `w`: the best weights, their roots, their largest distance, and whether it converged."
+    u, programs = _roots(x, w, c, x * (1 + 1j)), 0
+    if not np.isfinite(u).all():
+        return w, u, np.inf, False
+    F, J = _predicted(x, w, c, u)
+    for omega, first_radius, tolerance in DESCENTS:
+        radius = first_radius / len(x)
+        while True:
+            trial, programs = _linear_program(F - target, J, w, radius, omega), programs + 1
+            if trial is None or programs > MAX_PROGRAMS:
+                return w, u, _distance(F - target, 0), False
+            distance = _distance(F - target, omega)
+            promise = distance - _distance(F - target + J @ (trial - w), omega)
+            if promise <= tolerance * distance + 1e-6:  # the accuracy of the roots
+                break
+            roots, delivered = _roots(x, trial, c, u), 0.0
+            if np.isfinite(roots).all():
+                new_F, new_J = _predicted(x, trial, c, roots)
+                delivered = (distance - _distance(new_F - target, omega)) / promise
+                if delivered > 0:
+                    w, u, F, J = trial, roots, new_F, new_J
+            radius *= 2 if delivered > 0.6 else 1 if delivered > 0.25 else 0.4
+    return w, u, _distance(F - target, 0), True
+
+# %% ../../nbs/internals/sequential_linear_programming.ipynb #68c7fcff
+MAX_TRIES = 5  # the paper needed a second try in 6 draws of 1,000, and never a third
+
+
+def _fit_weights(x: Floats, target: Floats, c: float, seed: int) -> tuple[Floats, Any]:
+    "The weights whose distribution function is closest to `target` at `x`, and their roots."
+    rng, start, failures = np.random.default_rng(seed), np.ones(3 * len(x) - 2), []
+    for _ in range(MAX_TRIES):
+        w, u, distance, converged = _descend(x, target, c, start / start.sum())
+        if converged:
             return w, u
-        roots, delivered = _solve(x, trial, c, u), 0.0
-        if np.isfinite(roots).all():
-            tangent = _predicted(x, trial, c, roots)
-            delivered = (distance - np.abs(tangent[0] - target).max()) / (distance - promise)
-            if delivered > 0:
-                w, u, (F, J) = trial, roots, tangent
-        radius *= 2 if delivered > 0.6 else 1 if delivered > 0.25 else 0.4
+        failures.append((distance, w, u))
+        start = rng.uniform(size=len(start))
+    distance, w, u = min(failures, key=lambda failure: failure[0])
+    if distance == np.inf:
+        raise ValueError("The 2012 estimator's equation could not be solved on this spectrum.")
     warn("The linear programs did not converge; this is the best point found.", ConvergenceWarning)
     return w, u
 
+# %% ../../nbs/internals/sequential_linear_programming.ipynb #e7bfad55
+def _quantiles(x: Floats, w: Floats) -> Floats:
+    "The quantiles of the mixture with weights `w`, at the levels (i - 1/2) / p."
+    p, t = len(x), np.linspace(0, 1, 33)
+    atoms, rising, falling = np.split(w, [p, 2 * p - 1])
+    before = atoms[:-1].cumsum() + np.append(0, (rising + falling).cumsum()[:-1])
+    H = before[:, None] + np.outer(rising, t**2) + np.outer(falling, 1 - (1 - t) ** 2)
+    places = x[:-1, None] + (x[1] - x[0]) * t
+    return np.asarray(np.interp((np.arange(p) + 0.5) / p, H.ravel(), places.ravel()))
+
 # %% ../../nbs/internals/sequential_linear_programming.ipynb #a17c41eb
-def ledoit_wolf_2012(sample_eigenvalues: ArrayLike, n: int, *, loss: str = "frobenius") -> Floats:
-    """The covariance eigenvalues of Ledoit and Wolf (2012), by sequential linear programming.
+def _estimate(lam: Floats, n: int, loss: str, seed: int) -> Floats:
+    "The estimate for `loss`, from ascending `lam` that end at 1."
+    check_nonsingular("The 2012 estimator", lam, n)
+    p, c = len(lam), len(lam) / n
+    if p == n:
+        raise ValueError(f"The 2012 estimator needs p < n; got p = n = {n}.")
+    if lam[0] > 1 - 1e-5:  # equal eigenvalues span no grid, and need no shrinking
+        return np.full(p, lam.mean())
+    x = np.linspace(lam[0], 1, p)
+    w, u = _fit_weights(x, np.interp(x, lam, (np.arange(p) + 0.5) / p), c, seed)
+    if loss == "spectrum":
+        return _quantiles(x, w)
+    m = np.interp(lam, x, (1 - c - x / u) / (c * x))
+    if loss == "frobenius":
+        return np.asarray(lam / np.abs(1 - c - c * lam * m) ** 2)
+    if (factor := 1 - c - 2 * c * lam * m.real).min() <= 0:
+        raise ValueError(
+            "The 2012 estimator's even grid is too coarse for this spectrum: its "
+            "precision matrix is not positive definite."
+        )
+    return np.asarray(lam / factor)
 
-    `n`, the degrees of freedom, must exceed p. With `loss="precision"`, the reciprocals of the
-    result are the paper's direct estimate of the inverse. The method suits spectra of modest
-    range; `covshrink.shrink_eigenvalues` is its successor.
+# %% ../../nbs/internals/sequential_linear_programming.ipynb #7843f3bb
+def ledoit_wolf_2012(
+    sample_eigenvalues: ArrayLike, n: int, *, loss: str = "frobenius", random_state: int = 0
+) -> Floats:
+    """The estimator of Ledoit and Wolf (2012), by sequential linear programming.
+
+    It suits spectra of modest range; `covshrink.shrink_eigenvalues` is its successor.
+
+    Parameters:
+
+    - `sample_eigenvalues` (array): all p of them, in any order, which the result keeps.
+    - `n` (int): the degrees of freedom, which must exceed p.
+    - `loss` (str): "frobenius" gives covariance eigenvalues. With "precision", their reciprocals
+      are the paper's direct estimate of the inverse. "spectrum" gives population eigenvalues,
+      the quantiles of the paper's estimate of H.
+    - `random_state` (int): seeds the restarts, which follow only a try that did not converge.
+
+    Example:
+
+    ```python
+    >>> from covshrink import study
+    >>> lam = study.Design([1] * 20, n=60).draw(0).lam
+    >>> print(lam.std() > 0.5, study.ledoit_wolf_2012(lam, 60).std() < 0.2)
+    True True
+
+    ```
     """
-    check_option("loss", loss, ("frobenius", "precision"))
-
-    def rule(lam: Floats, n: int) -> Floats:
-        check_nonsingular("The 2012 estimator", lam, n)
-        p, c = len(lam), len(lam) / n
-        if p == n:
-            raise ValueError(f"The 2012 estimator needs p < n; got p = n = {n}.")
-        if lam[0] > 1 - 1e-5:  # equal eigenvalues span no grid, and need no shrinking
-            return np.full(p, lam.mean())
-        x = np.linspace(lam[0], 1, p)
-        _, u = _fit_weights(x, np.interp(x, lam, (np.arange(p) + 0.5) / p), c)
-        m = np.interp(lam, x, (1 - c - x / u) / (c * x))
-        if loss == "frobenius":
-            return np.asarray(lam / np.abs(1 - c - c * lam * m) ** 2)
-        if (factor := 1 - c - 2 * c * lam * m.real).min() <= 0:
-            raise ValueError(
-                "The 2012 estimator's even grid is too coarse for this spectrum: its "
-                "precision matrix is not positive definite."
-            )
-        return np.asarray(lam / factor)
-
-    return on_unit_scale(rule, sample_eigenvalues, n)
+    check_option("loss", loss, ("frobenius", "precision", "spectrum"))
+    seed = check_count("random_state", random_state, least=0)
+    return on_unit_scale(lambda lam, n: _estimate(lam, n, loss, seed), sample_eigenvalues, n)
