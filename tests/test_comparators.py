@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 import pytest
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.isotonic import isotonic_regression
 
 from covshrink import study
-from covshrink.study import Design
+from covshrink.study import Design, slp
 
 RULES = {
     "stein": study.stein,
@@ -95,6 +96,32 @@ def test_the_2012_estimator_removes_most_of_the_avoidable_loss(loss):
     rivals = {"2012": study.Rule(partial(study.ledoit_wolf_2012, loss=loss))}
     design = Design(study.cluster_spectrum(40), 120)
     assert study.monte_carlo(rivals, design, loss=loss, draws=4, progress=False).prial[1] > 80
+
+
+def test_the_2012_estimate_of_h_finds_the_clusters():
+    draw = sample(40, 400)
+    found = study.ledoit_wolf_2012(draw.lam, 400, loss="spectrum")
+    assert np.all(np.diff(found) >= 0) and np.median(np.abs(found / draw.tau - 1)) < 0.1
+
+
+def test_the_2012_estimator_restarts_from_random_weights_until_it_converges(monkeypatch):
+    descend, starts = slp._descend, []
+
+    def converge_on_the_third_try(x, target, c, w):
+        starts.append(w)
+        return *descend(x, target, c, w)[:3], len(starts) % 3 == 0
+
+    monkeypatch.setattr(slp, "_descend", converge_on_the_third_try)
+    first, again = (study.ledoit_wolf_2012(sample(8, 40).lam, 40) for _ in range(2))
+    assert len(starts) == 6 and np.allclose(np.sum(starts, axis=1), 1)
+    assert np.ptp(starts[0]) == 0 and not np.allclose(starts[1], starts[2])
+    assert np.array_equal(first, again)
+
+
+def test_the_2012_estimator_warns_when_no_try_converges(monkeypatch):
+    monkeypatch.setattr(slp, "MAX_PROGRAMS", 2)
+    with pytest.warns(ConvergenceWarning, match="best point found"):
+        assert study.ledoit_wolf_2012(sample(8, 40).lam, 40).min() > 0
 
 
 @pytest.mark.parametrize("rule", RULES.values(), ids=RULES)

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning, NonlinearShrinkage, estimate_spectrum, quest
 from covshrink.book import draw, running_example
-from covshrink.spectrum import fast_fit
+from covshrink.spectrum import fast_fit, least_squares, published
+from covshrink.study import Design, kumaraswamy_spectrum
 
 methods = pytest.mark.parametrize("method", ["exact", "grid"])
 
@@ -93,8 +94,54 @@ def test_bad_multiplicities_are_named(sizes):
 
 
 def test_a_search_cut_short_warns_and_keeps_its_best_point(monkeypatch, rng):
-    monkeypatch.setattr(fast_fit, "MAX_STEPS", 1)
+    search = fast_fit._shrink_each
+
+    def cut_short(*arguments):
+        search(*arguments)
+        arguments[-1][:] *= -1  # a negative count of steps says that they ran out
+
+    monkeypatch.setattr(fast_fit, "_shrink_each", cut_short)
     with pytest.warns(ConvergenceWarning):
         model = NonlinearShrinkage().fit(draw(running_example(50), 150, rng))
     assert model.converged_ is False
     assert np.linalg.eigvalsh(model.covariance_)[0] > 0.5
+
+
+def test_a_published_search_cut_short_warns(monkeypatch, rng):
+    monkeypatch.setattr(least_squares, "MAX_EVALUATIONS", 3)
+    lam = sample_eigenvalues(running_example(20), 60, rng)
+    with pytest.warns(ConvergenceWarning):
+        result = estimate_spectrum(lam, 60, method="grid")
+    assert not result.converged and result.n_iter == 3
+    assert result.objective < np.mean((quest(lam, 60, method="grid") - lam) ** 2)
+
+
+def test_the_published_fit_needs_no_svd_where_hundreds_of_unknowns_collide(monkeypatch):
+    """Whether LAPACK's SVD fails on this sample depends on the processor, so make it fail."""
+
+    def fail(*arguments, **options):
+        raise np.linalg.LinAlgError("SVD did not converge")
+
+    for name in ["numpy.linalg.svd", "scipy.linalg.svd", "scipy.optimize._lsq.trf.svd"]:
+        monkeypatch.setattr(name, fail, raising=False)
+    sample = Design(kumaraswamy_spectrum(250, "unimodal"), 750, variates="bernoulli").draw(3)
+    result = estimate_spectrum(sample.lam, sample.n, method="grid")
+    at_the_truth = np.mean((quest(sample.tau, 750, method="grid") - sample.lam) ** 2)
+    assert result.converged and result.objective < at_the_truth
+
+
+@pytest.mark.parametrize(("spoiled", "part"), [(0, 1), (1, 1), (4, 1), (1, 0), (4, 0)])
+def test_the_published_fit_steps_round_a_point_that_is_not_finite(spoiled, part, monkeypatch, rng):
+    lam = sample_eigenvalues(running_example(20), 60, rng)
+    expected, six_steps = estimate_spectrum(lam, 60, method="grid").objective, published.six_steps
+    calls = iter(range(1000))
+
+    def spoil_one_call(pop):
+        result = six_steps(pop)
+        if next(calls) == spoiled:
+            result[part][3] = np.nan
+        return result
+
+    monkeypatch.setattr(published, "six_steps", spoil_one_call)
+    result = estimate_spectrum(lam, 60, method="grid")
+    assert result.converged and result.objective == pytest.approx(expected, rel=0.02)

@@ -1,5 +1,7 @@
 """The Monte Carlo kit: designs, losses, the table, and its independence of the workers."""
 
+import threading
+import warnings
 from functools import partial
 
 import numpy as np
@@ -14,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from covshrink import study
 from covshrink.study import Design, Rule
-from covshrink.study.losses import LOSSES, least_loss, loss_of
+from covshrink.study.losses import LOSSES, least_loss, loss_of, median_and_error
 
 monte_carlo = partial(study.monte_carlo, progress=False)
 simulate = partial(study.simulate, progress=False)
@@ -173,7 +175,7 @@ def comparison(**options):
     return monte_carlo(rivals, designs, draws=[23, 3], **options)
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 def test_the_same_numbers_on_any_number_of_workers(backend):
     from joblib.externals.loky import get_reusable_executor
 
@@ -212,6 +214,54 @@ def test_blas_is_held_to_one_thread_and_then_released():
         before = threads()
         assert (simulate(threads, SMALL, draws=6, n_jobs=3).most == 1).all()
         assert threads() == before
+
+
+def test_the_multiprocessing_backend_takes_lambdas_and_names_errors():
+    design = Design([1, 2], 5, variates=lambda rng, shape: rng.uniform(size=shape))
+    run = partial(simulate, lambda draw: {"x": draw.lam[0]}, design, draws=40)
+    expected = run()
+    with parallel_config(backend="multiprocessing"):
+        assert run(n_jobs=2).equals(expected) and run(n_jobs=1).equals(expected)
+        with pytest.raises(ZeroDivisionError) as caught:
+            monte_carlo({"broken": lambda X: 1 / 0}, SMALL, draws=2, n_jobs=2)
+    assert "In the estimator 'broken'." in caught.value.__notes__
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    """Two draws change the filters as scikit-learn does, in the order that leaks the change."""
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+    turns = iter([True, False])
+
+    def overlap(draw):
+        if next(turns):
+            with warnings.catch_warnings(action="ignore"):
+                first_in.set()
+                assert second_in.wait(30)
+            first_out.set()
+        else:
+            assert first_in.wait(30)
+            with warnings.catch_warnings(action="ignore"):
+                second_in.set()
+                assert first_out.wait(30)
+        return {}
+
+    before = list(warnings.filters)
+    with parallel_config(backend="threading"):
+        simulate(overlap, SMALL, draws=2, n_jobs=2)
+    assert warnings.filters == before
+
+
+def test_medians_are_those_of_the_draws():
+    def losses(draw):
+        loss = loss_of("frobenius", draw.lam, draw)
+        return {"median": loss, "median_excess": loss - least_loss("frobenius", draw)}
+
+    heavy = Design(SMALL.tau, 30, variates="student", df=3)
+    table, each = monte_carlo({}, heavy, draws=21), simulate(losses, heavy, draws=21)
+    for column in ["median", "median_excess"]:
+        assert table[column][0] == pytest.approx(each[column].median())
+    assert median_and_error(np.append(np.arange(99.0), np.inf)) == pytest.approx((49.5, 5))
+    assert np.isnan(median_and_error(np.ones(1))[1])
 
 
 def test_seeds():

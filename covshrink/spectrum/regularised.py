@@ -35,17 +35,17 @@ def predict_groups(tau: Floats, groups: Groups, n: int) -> tuple[Floats, Floats]
 SOFTENING = 2 / 3  # 1/2 would give the slope of the χ² tail; this forgives a little more
 
 
-def soften(ell: Floats) -> tuple[Floats, Floats]:
+def soften(rho: Floats) -> tuple[Floats, Floats]:
     "The fraction in equation (2), and its derivative."
-    factor = 1 / np.sqrt(1 + SOFTENING * np.maximum(-ell, 0))
-    return ell * factor, factor * (1 + factor**2) / 2
+    factor = 1 / np.sqrt(1 + SOFTENING * np.maximum(-rho, 0))
+    return rho * factor, factor * (1 + factor**2) / 2
 
 # %% ../../nbs/320_fast_inversion.ipynb #3a384b17
-def prior(gaps: Floats, a: Floats, b: Floats) -> tuple[float, Floats, Floats]:
-    "Equation (3), and its first and second derivatives in each gap."
-    apart = -np.expm1(-gaps)  # 1 - exp(-g)
-    push = a * (1 - apart) / apart
-    return float(b @ gaps - a @ np.log(apart)), b - push, push / apart
+def prior(spacings: Floats, push: Floats, pull: Floats) -> tuple[float, Floats, Floats]:
+    "Equation (3), and its first and second derivatives in each spacing."
+    apart = -np.expm1(-spacings)  # 1 - exp(-g)
+    force = push * (1 - apart) / apart
+    return float(pull @ spacings - push @ np.log(apart)), pull - force, force / apart
 
 # %% ../../nbs/320_fast_inversion.ipynb #d811e847
 # Chosen by simulation, on clustered, smooth, spiked and power-law spectra together.
@@ -55,18 +55,18 @@ BOTTOM_GUARD = 2.0  # what the lowest eigenvalue pays for each factor e that it 
 
 
 def prior_coefficients(counts: Indices) -> tuple[Floats, Floats]:
-    "The a and b of equation (4), for atoms of `counts` eigenvalues each."
+    "The push and the pull of equation (4), for atoms of `counts` eigenvalues each."
     p = counts.sum()
     below, between = counts.cumsum()[:-1] / p, (counts[1:] + counts[:-1]) / (2 * p)
-    b = COHESION * below * (1 - below) + BOTTOM_GUARD * (1 - below) ** 2 / (p * below)
-    return ENTROPY * between, b
+    pull = COHESION * below * (1 - below) + BOTTOM_GUARD * (1 - below) ** 2 / (p * below)
+    return ENTROPY * between, pull
 
 # %% ../../nbs/320_fast_inversion.ipynb #9902f48f
 Predict = Callable[[Floats], tuple[Floats, Floats]]  # atoms to group means and their derivatives
 
 
 def atoms_from(unknowns: Floats) -> Floats:
-    "The atoms, from the logarithm of the first and the logarithms of the gaps."
+    "The atoms, from the logarithm of the first and the logarithms of the spacings."
     return np.exp(np.append(unknowns[0], np.exp(unknowns[1:])).cumsum())
 
 
@@ -78,14 +78,14 @@ def objective(
     weights = np.sqrt(np.add.reduceat(nu, groups.edges[:-1] - groups.edges[0]) / 2)
     softened, d_softened = soften(np.log(groups.means / x))
     e = weights * softened
-    by_gap = slope[:, ::-1].cumsum(axis=1)[:, ::-1]
-    J = -(weights * d_softened / x)[:, None] * by_gap
+    by_spacing = slope[:, ::-1].cumsum(axis=1)[:, ::-1]
+    J = -(weights * d_softened / x)[:, None] * by_spacing
 
-    gaps = np.exp(unknowns[1:])
-    penalty, first, second = prior(gaps, *prior_coefficients(groups.counts))
+    spacings = np.exp(unknowns[1:])
+    penalty, first, second = prior(spacings, *prior_coefficients(groups.counts))
     gradient = e @ J + strength * np.append(0, first)
     hessian = J.T @ J + strength * np.diag(np.append(0, second))
-    chain = np.append(1, gaps)  # from gaps to their logarithms
+    chain = np.append(1, spacings)  # from spacings to their logarithms
     return e @ e / 2 + strength * penalty, chain * gradient, np.outer(chain, chain) * hessian
 
 # %% ../../nbs/320_fast_inversion.ipynb #fa3668f3

@@ -141,7 +141,7 @@ def _quantiles(x: Floats, w: Floats) -> Floats:
     before = atoms[:-1].cumsum() + np.append(0, (rising + falling).cumsum()[:-1])
     H = before[:, None] + np.outer(rising, t**2) + np.outer(falling, 1 - (1 - t) ** 2)
     places = x[:-1, None] + (x[1] - x[0]) * t
-    return np.asarray(np.interp((np.arange(p) + 0.5) / p, H.ravel(), places.ravel()))
+    return np.sort(np.interp((np.arange(p) + 0.5) / p, H.ravel(), places.ravel()))
 
 # %% ../../nbs/internals/sequential_linear_programming.ipynb #a17c41eb
 def _estimate(lam: Floats, n: int, loss: str, seed: int) -> Floats:
