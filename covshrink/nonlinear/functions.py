@@ -6,83 +6,143 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['shrink', 'shrink_covariance', 'shrink_eigenvalues']
+__all__ = ['WIDEST_BATCHED', 'shrink', 'shrink_covariance', 'shrink_eigenvalues']
 
 # %% ../../nbs/internals/functions.ipynb #7c98e504
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 
 from ..core.arguments import Floats, check_count
 from ..core.moments import Moments
-from ..core.sample import decompose
-from ..core.table import Table, as_table, labelled_like
+from ..core.table import as_table, labelled_like
+from ..core.threads import check_jobs
+from .batched import shrink_matrices, shrink_tables
+from .complex_data import shrink_complex_matrix, shrink_complex_table
 from .estimator import NonlinearShrinkage
+from .given_matrix import checked_covariance
 from .rules import apply_rule, check_rule
+from .stacks import Task, map_stack, needs_stack, one_each, stack_values
 from ..spectrum.inversion import checked_sample
 
-# %% ../../nbs/internals/functions.ipynb #b45815e7
-def shrink(X: Any, *, sample_weight: ArrayLike | None = None, **options: Any) -> Any:
-    """The nonlinearly shrunk covariance of `X`, which is (n_samples, n_features).
+# %% ../../nbs/internals/functions.ipynb #0b6500b5
+WIDEST_BATCHED = 256  # columns; there the estimator's own overhead is a few percent
 
-    An array gives an array, and a DataFrame gives a DataFrame with its labels. The `options`
-    are those of `NonlinearShrinkage`: `method`, `loss`, `assume_centered`, `standardize` and
-    `null_space`. `sample_weight` gives each row a relative importance.
+
+def _has_shortcut(model: NonlinearShrinkage, values: Any) -> bool:
+    "Whether the batched fit can serve `model`. Refuse options that `values` cannot take."
+    model._check_parameters()
+    is_complex = values.dtype.kind == "c"
+    if is_complex and model.target is not None:
+        raise ValueError("target is for real data. For complex data, whiten the rows yourself.")
+    small = values.shape[-1] <= WIDEST_BATCHED
+    return model.method == "quest" and model.target is None and (small or is_complex)
+
+
+def _one_table(model: NonlinearShrinkage, X: Any, sample_weight: ArrayLike | None) -> Any:
+    if needs_stack(X):
+        return shrink_complex_table(model, X, sample_weight)
+    return clone(model).fit(X, sample_weight=sample_weight).covariance_
+
+
+def _real_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Floats:
+    table = as_table(S, min_rows=1)
+    matrix, table = checked_covariance(table.rows(), table, n)
+    zeros = np.zeros(len(matrix))
+    return model._fit_moments(table, Moments(n, zeros, zeros, n * matrix, False), True).covariance_
+
+
+def _one_matrix(model: NonlinearShrinkage, S: Any, n: Any) -> Any:
+    if needs_stack(S):
+        return shrink_complex_matrix(model, S, int(n[0]))
+    return _real_matrix(clone(model), S, int(n[0]))
+
+# %% ../../nbs/internals/functions.ipynb #3abb0e91
+def shrink(
+    X: Any, *, sample_weight: ArrayLike | None = None, n_jobs: int | None = None, **options: Any
+) -> Any:
+    """The nonlinearly shrunk covariance of a table, or of each table in a stack.
+
+    - `X` (array or DataFrame, ... × n_samples × n_features): real or complex. For complex rows,
+      entry (i, j) estimates the mean of x_i times the conjugate of x_j, as in `numpy.cov`.
+    - `sample_weight` (array or None): each row's relative importance. For a stack, its shape is
+      (n_samples,) or (..., n_samples).
+    - `n_jobs` (int or None): the threads for a stack; -1 is all the cores. None takes as many
+      as BLAS has.
+    - `options` (keywords): the parameters of `NonlinearShrinkage`.
+
+    The result is (..., n_features, n_features), with the labels of `X` if it has any. A Dask
+    stack gives a lazy Dask array.
+
+    Example:
+
+    ```python
+    >>> import numpy as np
+    >>> from covshrink import shrink
+    >>> trials = np.random.default_rng(0).standard_normal((10, 60, 20))
+    >>> shrink(trials).shape, np.allclose(shrink(trials)[3], shrink(trials[3]))
+    ((10, 20, 20), True)
+
+    ```
     """
-    model = NonlinearShrinkage(**options).fit(X, sample_weight=sample_weight)
-    return labelled_like(X, model.covariance_)
+    check_jobs(n_jobs)
+    model = NonlinearShrinkage(**options)
+    if not needs_stack(X):
+        return labelled_like(X, model.fit(X, sample_weight=sample_weight).covariance_)
+    values, weights = stack_values(X), sample_weight
+    shortcut = _has_shortcut(model, values) and weights is None
+    if weights is not None and values.ndim > 2:
+        weights = one_each("sample_weight", weights, values, np.shape(weights)[-1:] or (1,))
+    task = Task(partial(_one_table, model), partial(shrink_tables, model) if shortcut else None)
+    return map_stack(task, X, values, weights, n_jobs)
 
-# %% ../../nbs/internals/functions.ipynb #0e34fc47
-def _check_covariance(table: Table, n: int) -> Floats:
-    "The matrix in `table`, if it could be a sample covariance with `n` degrees of freedom."
-    S, p = table.rows(), len(table.eps)
-    if S.shape != (p, p):
-        raise ValueError(f"S must be a square matrix; got shape {S.shape}. For data, use shrink.")
-    if (negative := np.flatnonzero(S.diagonal() < 0)).size:
-        raise ValueError(f"S has a negative variance in column(s) {table.name(negative)}.")
-    size = np.sqrt(S.diagonal())
-    size[size == 0] = size.max() or 1
-    R, tolerance = S / size / size[:, None], max(1e-9, 8 * table.eps.max())
-    if np.abs(R - R.T).max() > tolerance:
-        raise ValueError("S is not symmetric. For a table of data, use shrink.")
-    values = np.linalg.eigvalsh(R)
-    rounding = tolerance * (np.sqrt(p) + values[-1])
-    if values[0] < -rounding:
-        raise ValueError(
-            f"S is not positive semi-definite: its correlations have the eigenvalue {values[0]:.3g}. "
-            "Was it rounded, or made from pairwise-complete observations?"
-        )
-    if (rank := int(np.sum(values > rounding))) > n:
-        raise ValueError(f"S has rank {rank}, which n = {n} degrees of freedom cannot give.")
-    return (S + S.T) / 2
+# %% ../../nbs/internals/functions.ipynb #c95ef8b9
+def _shrink_each_matrix(model: NonlinearShrinkage, S: Any, n: Any, n_jobs: int | None) -> Any:
+    values = stack_values(S, "S")
+    for count in np.unique(n).tolist():
+        check_count("n", count)
+    many = partial(shrink_matrices, model) if _has_shortcut(model, values) else None
+    each = one_each("n", np.asarray(n)[..., None], values, (1,))
+    return map_stack(Task(partial(_one_matrix, model), many, "S"), S, values, each, n_jobs)
 
+# %% ../../nbs/internals/functions.ipynb #bb954421
+def shrink_covariance(S: Any, n: ArrayLike, *, n_jobs: int | None = None, **options: Any) -> Any:
+    """Nonlinear shrinkage of a sample covariance matrix, or a stack of them, without the data.
 
-def shrink_covariance(S: Any, n: int, **options: Any) -> Any:
-    """Nonlinear shrinkage of a sample covariance matrix `S`, for those who lack the data.
+    - `S` (array or DataFrame, ... × p × p): symmetric, or Hermitian if complex. It may have been
+      saved to as few as six digits.
+    - `n` (int or array): the degrees of freedom, which should be the divisor of `S`: the rows
+      less one, for `numpy.cov` and `DataFrame.cov`. A stack may have one for each matrix.
+    - `n_jobs` (int or None): the threads for a stack, as in `shrink`.
+    - `options` (keywords): the parameters of `NonlinearShrinkage`, but for `assume_centered`.
 
-    `n` is the degrees of freedom, and should be the divisor of `S`: the rows less one, for
-    `numpy.cov` and `DataFrame.cov`. A DataFrame keeps its labels. The `options` are `method`,
-    `loss`, `standardize` and `null_space`, as in `NonlinearShrinkage`.
+    The result has the shape and the labels of `S`.
+
+    Example:
+
+    ```python
+    >>> import numpy as np
+    >>> from covshrink import shrink, shrink_covariance
+    >>> X = np.random.default_rng(0).standard_normal((60, 20))
+    >>> np.allclose(shrink_covariance(np.cov(X, rowvar=False), n=59), shrink(X))
+    True
+
+    ```
     """
     if "assume_centered" in options:
         raise ValueError(
             "assume_centered does not apply to a matrix: n says whether it was centred."
         )
-    model, n = NonlinearShrinkage(**options), check_count("n", n)
+    check_jobs(n_jobs)
+    model = NonlinearShrinkage(**options)
+    if needs_stack(S):
+        return _shrink_each_matrix(model, S, n, n_jobs)
+    count = check_count("n", n)
     model._check_parameters()
-    table = as_table(S, min_rows=1)
-    zeros = np.zeros(len(table.eps))
-    moments = Moments(n, zeros, zeros, n * _check_covariance(table, n), False)
-    # Rounding a matrix does as much harm as rounding its data to half as many digits.
-    table = replace(table, values=table.values[:0], eps=_as_if_data(table.eps))
-    sample = decompose(moments, table, True, model.standardize)
-    return labelled_like(S, model._store(table, sample, model._shrink(sample, table)).covariance_)
-
-
-def _as_if_data(eps: Floats) -> Floats:
-    return np.where(eps > 1e-12, np.sqrt(eps * np.sqrt(len(eps))), eps)
+    return labelled_like(S, _real_matrix(model, S, count))
 
 # %% ../../nbs/internals/functions.ipynb #79a91b96
 def shrink_eigenvalues(
@@ -90,11 +150,21 @@ def shrink_eigenvalues(
 ) -> Floats:
     """The shrunk value of each sample eigenvalue, in the order given.
 
-    - `sample_eigenvalues`: all p eigenvalues of a sample covariance, zeros included.
-    - `n`: the degrees of freedom: the rows, less one if the mean was estimated.
-    - `method`, `loss`: as in `NonlinearShrinkage`.
+    - `sample_eigenvalues` (array, p): all those of a sample covariance, zeros included.
+    - `n` (int): the degrees of freedom: the rows, less one if the mean was estimated.
+    - `method` (str): the rule, as in `NonlinearShrinkage`.
+    - `loss` (str): the error to minimise, as in `NonlinearShrinkage`.
 
     Zeros that `n` does not explain get the smallest shrunk value, with a warning.
+
+    Example:
+
+    ```python
+    >>> from covshrink import shrink_eigenvalues
+    >>> shrink_eigenvalues([9.0, 1.5, 1.0, 0.5], n=20).round(1)
+    array([8.7, 1.2, 1.1, 1. ])
+
+    ```
     """
     check_rule(method, loss)
     lam, n = checked_sample(sample_eigenvalues, n)
