@@ -36,7 +36,7 @@ def test_with_many_rows_it_is_tylers_estimator(rng):
 @each_reweighting
 @pytest.mark.parametrize(("p", "n"), [(1, 4000), (5, 2000), (60, 600), (1000, 60)])
 def test_the_scale_is_the_covariance_of_gaussian_rows(rng, p, n, reweighting):
-    tau = running_example(p)
+    tau = running_example(p) if p > 1 else np.array([3.0])
     model = RobustShrinkage(reweighting=reweighting).fit(draw(tau, n, rng))
     assert model.eigenvalues_.sum() == pytest.approx(tau.sum(), rel=0.07)
 
@@ -80,8 +80,9 @@ def test_rows_at_the_centre(rng, reweighting):
     X[::10] = 0  # holidays
     assert shape_error(RobustShrinkage(reweighting=reweighting).fit(X), tau) < 1.5 * clean
     X[:200] = 0
-    with pytest.warns(DataWarning, match="rows are identical"):
+    with pytest.warns(DataWarning) as caught:
         model = RobustShrinkage(reweighting=reweighting).fit(X)
+    assert "rows are identical" in str(caught[0].message)
     assert model.eigenvalues_.sum() == pytest.approx(tau.sum(), rel=0.2)
 
 
