@@ -112,6 +112,13 @@ def test_the_floor_adds_at_most_one_percent(rows, kind, standardize, decades):
     assert kind not in ("copy", "both") or floored.correlation_[0, 1] > 0.98
 
 
+@pytest.mark.parametrize("multiple", [1e-9, 1e-5, 1e-2])
+def test_a_faint_multiple_of_a_column_leaves_the_inverse_accurate(multiple):
+    with pytest.warns(DataWarning, match="dependent"):
+        model = Linear().fit(np.c_[X, multiple * X[:, 0]])
+    assert_close(model.precision_ @ model.covariance_, np.eye(6))
+
+
 @pytest.mark.parametrize("dtype", ["f8", "f4", "i4"])
 def test_a_mask_is_never_read_as_its_fill_value(dtype):
     whole = np.round(100 * X).astype(dtype)

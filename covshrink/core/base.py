@@ -27,6 +27,7 @@ from .memory import check_fits_in_memory
 from .sample import SampleSpectrum, sample_spectrum
 from .state import Stored
 from .table import Table, as_table, matching_table, remember_columns, unmasked
+from .target import is_estimator
 
 # %% ../../nbs/internals/base_estimator.ipynb #65f4ea1e
 class UnsupportedArgument(TypeError, ValueError):
@@ -72,8 +73,8 @@ class LazyEstimator(Stored, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         twin: Self = super().__sklearn_clone__()
-        if hasattr(target := vars(self).get("target"), "fit"):
-            vars(twin)["target"] = deepcopy(target)
+        if is_estimator(target := self.get_params(deep=False).get("target")):
+            twin.set_params(target=deepcopy(target))
         return twin
 
 # %% ../../nbs/internals/base_estimator.ipynb #7470ef80
@@ -87,7 +88,7 @@ def _normalised(matrix: Floats, sign: int) -> Floats:
     check_fits_in_memory(len(matrix))
     size = np.sqrt(np.maximum(matrix.diagonal(), 0))
     size[size == 0] = np.inf
-    result = matrix / np.outer(sign * size, size)
+    result: Floats = matrix / np.outer(sign * size, size)
     np.clip(result, -1, 1, out=result)
     np.fill_diagonal(result, 1)
     return result
@@ -227,8 +228,8 @@ class SpectralEstimator(LazyEstimator):
         system, shape = self._fitted(), np.shape(b)
         if len(shape) not in (1, 2) or shape[0] != self.n_features_in_:
             raise ValueError(f"b must have {self.n_features_in_} rows; got shape {shape}.")
-        b = b.compute() if hasattr(b, "compute") else b  # Dask
-        from_pandas, from_xarray = hasattr(b, "iloc"), hasattr(b, "coords")
+        b = b.compute() if hasattr(type(b), "compute") else b  # Dask
+        from_pandas, from_xarray = hasattr(type(b), "iloc"), hasattr(type(b), "coords")
         if from_pandas:
             sides = b.to_frame() if b.ndim == 1 else b
         elif from_xarray:

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['COMPONENTS', 'SMALLEST', 'FALSE_ALARMS', 'AMPLE', 'PROBES', 'ALIKE', 'CLIFF', 'LAGS', 'MOST_LAGS', 'STRONG',
-           'CHANCE_SUM', 'FAINT', 'SPARE', 'LOOKED_AT', 'FEWEST_ROWS', 'FEWEST_COLUMNS', 'SMALLEST_BATCH', 'check_rows']
+           'WIDESPREAD', 'SORTED', 'CHANCE_SUM', 'FAINT', 'SPARE', 'LOOKED_AT', 'FEWEST_ROWS', 'FEWEST_COLUMNS',
+           'SMALLEST_BATCH', 'check_rows']
 
 # %% ../../nbs/internals/row_checks.ipynb #538b1f55
 from functools import lru_cache
@@ -141,6 +142,8 @@ def _repeated_rows(rows: Any, directions: Floats, sample: SampleSpectrum) -> str
 LAGS = (1, 2)
 MOST_LAGS = 10  # in the effective sample size; an AR(1) model stands in for longer memory
 STRONG = 0.4  # a correlation between rows; an AR(1) series with this loses a quarter of its rows
+WIDESPREAD = 0.25  # the mean over the components: more than three of them could supply
+SORTED = 0.25  # that ratio; gene expression sorted by tissue has about 0.1
 CHANCE_SUM = np.sqrt(2 * np.log(2 * len(LAGS) / FALSE_ALARMS))  # Hoeffding's z
 
 
@@ -154,19 +157,19 @@ def _beyond_chance(terms: Floats) -> bool:
     return bool(abs(terms.sum()) > CHANCE_SUM * np.linalg.norm(terms))
 
 
-def _is_strong_at(lag: int, directions: Floats) -> bool:
-    if abs(_correlation_at(lag, directions)) < STRONG:
+def _is_widespread_at(lag: int, directions: Floats) -> bool:
+    if abs(_correlation_at(lag, directions)) < WIDESPREAD:
         return False
-    products = directions[lag:] * directions[:-lag]
-    by_component = products.sum(axis=0) / np.maximum(np.sum(directions**2, axis=0), 1)
-    return _beyond_chance(products.sum(axis=1)) and bool(abs(np.median(by_component)) >= STRONG)
+    return _beyond_chance(np.sum(directions[lag:] * directions[:-lag], axis=1))
 
 
 def _autocorrelated_rows(rows: Any, directions: Floats, sample: SampleSpectrum) -> str | None:
-    if len(rows) <= CHANCE_SUM**2 or not any(_is_strong_at(lag, directions) for lag in LAGS):
+    if len(rows) <= CHANCE_SUM**2 or not any(_is_widespread_at(lag, directions) for lag in LAGS):
         return None
     Z = _unit_rows(_standardised(rows, sample))
     rho = np.array([_correlation_at(lag, Z) for lag in range(1, MOST_LAGS + 1)])
+    if abs(rho[0] - rho[1]) < SORTED * (1 - rho[0]):
+        return None
     lag = max(LAGS, key=lambda h: abs(rho[h - 1]))
     effective = sample.n_rows * min(1 / (1 + 2 * rho @ rho), (1 - rho[0] ** 2) / (1 + rho[0] ** 2))
     if abs(rho[lag - 1]) < STRONG or not _does_harm(sample.n_rows - effective, sample):

@@ -79,7 +79,8 @@ def _largest_floor(sample: SampleSpectrum, shrunk: Floats) -> float:
     dependent = (added > INVOLVED) & sample.vectors.any(axis=1)
     limits = [variances.sum() / added.sum()]
     if dependent.any() and sample.scale is None:
-        limits.append(variances[dependent].sum() / added[dependent].sum())
+        their_own = variances[dependent].sum() / added[dependent].sum()
+        limits.append(max(their_own, shrunk.min()))  # any lower would cost the inverse its digits
     elif dependent.any() and sample.scale is not None:
         limits.append(np.min(variances[dependent] / added[dependent]))
         units = np.where(added > INVOLVED, sample.scale / sample.scale.max(), 0) ** 2

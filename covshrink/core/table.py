@@ -240,7 +240,7 @@ def _is_a_covariance(values: Any) -> bool:
     with np.errstate(all="ignore"):  # NaN and infinity fail the comparisons
         if not abs(float(values[0, 1]) - float(values[1, 0])) < ASYMMETRY * size[0] * size[1]:
             return False
-        R = values / size / size[:, None]
+        R = values.astype(np.float64) / size / size[:, None]
         if not np.abs(R - R.T).max() < ASYMMETRY:
             return False
     eigenvalues = np.linalg.eigvalsh(R)

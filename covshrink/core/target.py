@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Target', 'as_target', 'TargetedSystem', 'Whitened']
+__all__ = ['Target', 'is_estimator', 'as_target', 'TargetedSystem', 'Whitened']
 
 # %% ../../nbs/internals/target.ipynb #747e3be6
 from collections.abc import Hashable
@@ -152,9 +152,14 @@ def _from_estimator(estimator: Any, table: Table) -> Eigensystem:
 _SINGULAR = "target must be positive definite, but it is singular"
 
 
+def is_estimator(target: object) -> bool:
+    "Whether `target` has a method `fit`; a frame may have a column of that name."
+    return callable(getattr(target, "fit", None))
+
+
 def as_target(target: Any, table: Table, allow_singular: bool = False) -> Target:
     "A matrix, a labelled frame or a fitted estimator as a `Target` for the columns of `table`."
-    read = _from_estimator if hasattr(target, "fit") else _from_matrix
+    read = _from_estimator if is_estimator(target) else _from_matrix
     result = Target(read(target, table))
     if result.singular and not allow_singular:
         raise ValueError(f"{_SINGULAR}. Shrink it first, or add a little to its diagonal.")
