@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from .correlations import RunningCorrelation
-from .forecasts import assemble
 from .screening import Screen
 from .variances import BATCH, MarketModel, Parts
 from ..core.arguments import Floats
@@ -42,10 +41,10 @@ class Forecaster(Stored):
 
     def parts(self, horizon: int) -> Parts:
         "The volatilities of every asset over the next `horizon` rows."
-        trades, (residual, market) = self.screen.trades, self.model.forecast(horizon)
+        trades, (residual, market, doubt) = self.screen.trades, self.model.forecast(horizon)
         warming = np.isnan(residual)
         variance = np.where(warming, self.screen.variance.mean[-1], residual**2)
-        market[warming] = 0
+        market[warming] = doubt[warming] = 0
         known = (variance > 0) & ~trades.constant
         mature = known & (trades.count >= MATURE)
         peers = mature if mature.any() else known
@@ -57,11 +56,11 @@ class Forecaster(Stored):
         own[~known] = 0
         variance = own * variance + (1 - own) * np.quantile(variance[peers], 0.75)
         market = own * market + (1 - own) * np.median(market[peers])
-        return Parts(np.sqrt(variance) * ~trades.constant, market * ~trades.constant)
+        return Parts(*np.where(trades.constant, 0, [np.sqrt(variance), market, own * doubt]))
 
     def covariance(self, horizon: int, shrunk: bool = True) -> Floats:
         "The mean covariance over the next `horizon` rows. Constant columns have zeros."
         parts, key = self.parts(horizon), "shrunk" if shrunk else "sample"
         if key not in self.cache:
             self.cache[key] = self.correlation.forecast(self.screen.trades.active, shrunk)
-        return assemble(self.cache[key], *parts)
+        return parts.covariance(self.cache[key])

@@ -62,17 +62,23 @@ LARGEST_MOVE, LARGEST_MEDIAN = 5, 4  # deviations; they cut a few real stock ret
 MEDIAN_DEVIATION = 0.6745  # of a standard Gaussian
 
 
-def first_moments(values: Floats, assume_centered: bool) -> tuple[float, float]:
-    "The mean and variance of a few `values`, after cutting outliers."
-    middle = 0.0 if assume_centered else np.median(values)
+def _median(values: Floats) -> Floats:
+    "The lower median of each column, ignoring NaN."
+    middle = (np.sum(~np.isnan(values), axis=0) - 1) // 2
+    return np.asarray(np.sort(values, axis=0)[middle, np.arange(values.shape[1])])
+
+
+def first_moments(values: Floats, assume_centered: bool) -> tuple[Floats, Floats]:
+    "The mean and variance of each column of a few `values`, after cutting outliers."
+    middle = np.zeros(values.shape[1]) if assume_centered else _median(values)
     distances = np.abs(values - middle)
-    if not distances.any():
-        return float(middle), 0.0
-    limit = LARGEST_MOVE * np.median(distances[distances > 0]) / MEDIAN_DEVIATION
-    cut = np.clip(values - middle, -limit, limit)
+    typical = np.nan_to_num(_median(np.where(distances > 0, distances, np.nan)))
+    limit = LARGEST_MOVE * typical / MEDIAN_DEVIATION
+    cut, count = np.clip(values - middle, -limit, limit), np.sum(~np.isnan(values), axis=0)
     if assume_centered:
-        return 0.0, float(np.mean(cut**2))
-    return float(middle + cut.mean()), float(cut.var(ddof=1))
+        return middle, np.nansum(cut**2, axis=0) / count
+    shift = np.nansum(cut, axis=0) / count
+    return middle + shift, np.nansum((cut - shift) ** 2, axis=0) / np.maximum(count - 1, 1)
 
 # %% ../../nbs/internals/screening_returns.ipynb #abba47c6
 class Screened(NamedTuple):
@@ -116,8 +122,8 @@ class Screen(Stored):
         return Screened(whole, cut)
 
     def _warm_up(self, assets: Indices, values: Floats) -> None:
-        self.first[self.trades.count[assets] - 1, assets] = values
-        for i, count in zip(assets, self.trades.count[assets], strict=True):
-            moments = first_moments(self.first[:count, i], self.assume_centered)
-            self.location.mean[:, i], self.variance.mean[:, i] = moments
-            self.location.total[:, i] = self.variance.total[:, i] = count
+        counts = self.trades.count[assets]
+        self.first[counts - 1, assets] = values
+        moments = first_moments(self.first[:, assets], self.assume_centered)
+        self.location.mean[:, assets], self.variance.mean[:, assets] = moments
+        self.location.total[:, assets] = self.variance.total[:, assets] = counts
