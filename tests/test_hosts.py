@@ -1,4 +1,4 @@
-"""covshrink inside skfolio, PyPortfolioOpt, pyRiemann and nilearn, each the real library."""
+"""covshrink inside skfolio, PyPortfolioOpt, pyRiemann, MNE and nilearn, each the real library."""
 
 import pickle
 import subprocess
@@ -9,11 +9,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import COVARIANCES, assert_close, average_reference, correlated, fit, make
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.covariance import LedoitWolf
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from covshrink import CERNN, DataWarning, NonlinearShrinkage, adapters, shrink
+from covshrink import CERNN, DataWarning, DynamicShrinkage, NonlinearShrinkage, adapters, shrink
 from covshrink.adapters import annualized_covariance, channel_covariance
+
+WITH_GAPS = ["AutoShrinkage", "DynamicShrinkage"]
+HOSTED = list(dict.fromkeys(COVARIANCES + WITH_GAPS))
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +34,7 @@ def least_variance(C):
     return w / w.sum()
 
 
-@pytest.mark.parametrize("name", COVARIANCES)
+@pytest.mark.parametrize("name", HOSTED)
 def test_skfolio_optimises_our_matrix(name, prices):
     from skfolio.optimization import MeanRisk
     from skfolio.prior import EmpiricalPrior
@@ -52,6 +58,123 @@ def test_the_skfolio_class_is_a_proper_estimator(prices):
     assert search.best_estimator_.estimator_.kappa_ == 50
     with pytest.raises(ValueError, match=r"'AMD' \(1\)"):
         default.fit(returns.assign(AMD=returns["AMD"].shift()))
+
+
+@pytest.fixture(scope="module")
+def staggered():
+    """Prices of six stocks, of which AMD lists on day 130 and BAC is delisted on day 160."""
+    from skfolio.datasets import load_sp500_dataset
+
+    prices = load_sp500_dataset().iloc[-227:, :6].copy()
+    prices.iloc[:130, 1] = prices.iloc[160:, 2] = np.nan
+    return prices
+
+
+def optimiser(estimator):
+    from skfolio.moments import EWMu
+    from skfolio.optimization import MeanRisk
+    from skfolio.prior import EmpiricalPrior
+
+    adapter = adapters.SkfolioCovariance(estimator)
+    prior = EmpiricalPrior(mu_estimator=EWMu(min_observations=1), covariance_estimator=adapter)
+    return MeanRisk(min_weights=None, max_weights=None, prior_estimator=prior)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", WITH_GAPS)
+def test_skfolio_walks_forward_through_a_listing_and_a_delisting(name, staggered):
+    from skfolio.model_selection import WalkForward, cross_val_predict
+
+    returns = staggered.pct_change(fill_method=None)[1:]
+    months = cross_val_predict(optimiser(make(name)), returns, cv=WalkForward(42, 100))
+    first, second, third = (month.weights for month in months)
+    assert first[1] == 0 and third[2] == 0 and second.all()
+    assert_close(second, least_variance(fit(name, returns[42:142]).covariance_), 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_online_predict_holds_the_portfolio_of_each_forecast(staggered):
+    from skfolio.model_selection import online_predict
+
+    returns, model = staggered.pct_change(fill_method=None)[1:], DynamicShrinkage(horizon=21)
+    months = online_predict(optimiser(model), returns, warmup_size=100, test_size=21)
+    assert len(months) == 6
+    for k, month in enumerate(months):
+        weights = model.fit(returns[: 100 + 21 * k]).solve(np.ones(6))
+        assert_close(month.weights, weights / weights.sum(), 1e-3)
+
+
+def test_the_skfolio_class_has_partial_fit_if_its_estimator_has(prices):
+    returns, adapter = prices.pct_change()[1:], adapters.SkfolioCovariance()
+    adapter.partial_fit(returns[:30]).partial_fit(returns[30:])
+    assert_close(adapter.covariance_, shrink(returns), 1e-6)
+    adapter.covariance_ *= 252  # as skfolio's log-normal prior does
+    assert_close(adapter.estimator_.covariance_, shrink(returns), 1e-6)
+    assert not hasattr(adapters.SkfolioCovariance(CERNN()), "partial_fit")
+
+
+def test_the_default_estimator_s_parameters_can_be_set(prices):
+    returns = prices.pct_change()[1:]
+    adapter = clone(adapters.SkfolioCovariance().set_params(estimator__loss="stein"))
+    assert_close(adapter.fit(returns).covariance_, shrink(returns, loss="stein"))
+    assert adapters.SkfolioCovariance().estimator is None
+
+
+def test_skfolio_routes_sample_weight_on_either_request(prices):
+    from skfolio.prior import EmpiricalPrior
+
+    returns, weights = prices.pct_change()[1:], 0.98 ** np.arange(60)[::-1]
+    weighted = NonlinearShrinkage().fit(returns, sample_weight=weights).covariance_
+    wrap = adapters.SkfolioCovariance
+    with config_context(enable_metadata_routing=True):
+        for adapter in [
+            wrap().set_fit_request(sample_weight=True),
+            wrap(NonlinearShrinkage().set_fit_request(sample_weight=True)),
+        ]:
+            prior = EmpiricalPrior(covariance_estimator=adapter)
+            prior = clone(prior).fit(returns, sample_weight=weights)
+            assert_close(prior.return_distribution_.covariance, weighted)
+
+
+@pytest.mark.filterwarnings("ignore::covshrink.DataWarning")
+@pytest.mark.parametrize("estimator", [None, LedoitWolf(), *map(make, HOSTED[1:])], ids=str)
+@pytest.mark.parametrize("rows, rate", [(61, 0), (12, 1e-4)])
+def test_cash_is_riskless_or_refused_as_each_host_has_it(estimator, rows, rate, prices):
+    from skfolio.exceptions import NonPositiveVarianceError
+    from skfolio.moments import EmpiricalCovariance
+
+    with_cash = prices[:rows].assign(cash=(1 + rate) ** np.arange(rows))
+    C = annualized_covariance(with_cash, estimator)
+    assert not C["cash"].any() and not C.loc["cash"].any()
+    tolerance = 0.05 if isinstance(estimator, LedoitWolf) else 1e-6
+    assert_close(C.iloc[:-1, :-1], annualized_covariance(prices[:rows], estimator), tolerance)
+    for host in EmpiricalCovariance(), adapters.SkfolioCovariance(estimator):
+        with pytest.raises(NonPositiveVarianceError, match="cash"):
+            host.fit(with_cash.pct_change()[1:])
+
+
+def test_the_empty_first_row_of_pct_change_is_left_out(prices):
+    C = annualized_covariance(prices.pct_change(), returns_data=True)
+    pd.testing.assert_frame_equal(C, annualized_covariance(prices))
+    assert_close(annualized_covariance(prices.pct_change().to_numpy(), returns_data=True), C)
+
+
+@pytest.mark.parametrize("name", WITH_GAPS)
+def test_pyportfolioopt_takes_a_late_listing(name, staggered):
+    from pypfopt import EfficientFrontier
+
+    prices = staggered.drop(columns="BAC")
+    C = annualized_covariance(prices, make(name))
+    assert_close(C, 252 * fit(name, prices.pct_change(fill_method=None)[1:]).covariance_, 1e-6)
+    weights = EfficientFrontier(None, C, weight_bounds=(-1, 1)).min_volatility()
+    assert_close(list(weights.values()), least_variance(C), 1e-3)
+
+
+def test_a_forecaster_sees_the_dates_of_the_prices(staggered):
+    with pytest.warns(DataWarning, match="Not trading at the last date: 'BAC'"):
+        annualized_covariance(staggered, DynamicShrinkage())
+    with pytest.raises(ValueError, match="out of order"):
+        annualized_covariance(staggered[::-1], DynamicShrinkage())
 
 
 def test_hosts_and_slow_libraries_are_imported_only_when_used():
@@ -120,11 +243,13 @@ def test_pyriemann_passes_options_and_other_estimators():
     assert_close(centred[1], shrink(trials[1].T, assume_centered=True))
     other = Covariances(partial(channel_covariance, estimator=CERNN())).fit_transform(trials)
     assert_close(other[0], CERNN().fit(trials[0].T).covariance_)
+    auto = Covariances(partial(channel_covariance, estimator=make("AutoShrinkage")))
+    assert_close(auto.fit_transform(trials)[0], fit("AutoShrinkage", trials[0].T).covariance_)
     with pytest.raises(ValueError, match="n_channels, n_times"):
         channel_covariance(trials[0, 0])
 
 
-@pytest.mark.parametrize("name", COVARIANCES)
+@pytest.mark.parametrize("name", HOSTED)
 def test_nilearn_takes_the_estimator(name):
     from nilearn.connectome import ConnectivityMeasure
 
@@ -137,3 +262,21 @@ def test_nilearn_takes_the_estimator(name):
     assert_close(measure("precision")[2], fit(name, subjects[2]).precision_, 1e-6)
     assert np.isfinite(measure("tangent")).all()
     assert_close(measure("correlation")[0].diagonal(), np.ones(24))
+
+
+@pytest.mark.parametrize("name", ["NonlinearShrinkage", "AutoShrinkage"])
+def test_mne_finds_the_rank_and_whitens_new_data(name):
+    import mne
+
+    eeg = average_reference(3000, unit=1e-6)
+    sources = np.random.default_rng(2).standard_normal((3000, 10))
+    meg = 1e-13 * sources @ np.random.default_rng(3).standard_normal((10, 24))  # as after SSS
+    info = mne.create_info(56, 250, ["eeg"] * 32 + ["mag"] * 24)
+    raw = mne.io.RawArray(np.c_[eeg, meg][:300].T, info, verbose=False)
+    with pytest.warns(DataWarning, match="41 of 56"):
+        model = fit(name, raw.get_data().T, null_space="keep", standardize=True)
+    noise = mne.Covariance(model.covariance_.copy(), raw.ch_names, [], [], nfree=model.dof_)
+    assert mne.compute_rank(noise, info=raw.info, verbose=False) == {"eeg": 31, "mag": 10}
+    whitener, _ = mne.cov.compute_whitener(noise, raw.info, pca=True, verbose="error")
+    white = np.c_[eeg, meg][300:] @ whitener.T
+    assert white.shape[1] == 41 and white.var() == pytest.approx(1, abs=0.15)

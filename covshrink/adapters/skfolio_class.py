@@ -5,36 +5,135 @@
 # %% auto #0
 __all__ = ['SkfolioCovariance']
 
-# %% ../../nbs/internals/skfolio_adapter.ipynb #0b85372c
-from typing import Any, Self
+# %% ../../nbs/internals/skfolio_adapter.ipynb #dd315a68
+from typing import Any, ClassVar, Self
 
+import numpy as np
+from skfolio.exceptions import NonPositiveVarianceError
 from skfolio.moments import BaseCovariance
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import WARN, MetadataRequest, get_routing_for_object
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import validate_data
 
-from .functions import fresh
+from .functions import FEWEST, fresh, riskless_columns, takes_gaps
+from ..adaptive.screening import FINISHED, Flags
+from ..core.state import Stored
+from ..core.table import Table, as_table
 
-# %% ../../nbs/internals/skfolio_adapter.ipynb #6a102671
-class SkfolioCovariance(BaseCovariance):
+# %% ../../nbs/internals/skfolio_adapter.ipynb #7024f9c4
+def _refuse_cash(table: Table) -> None:
+    if (cash := riskless_columns(table.rows(allow_nan=True))).size:
+        raise NonPositiveVarianceError(
+            f"These assets have no variance, which skfolio does not allow: {table.name(cash)}. "
+            "Drop them, and hold cash through the optimiser's budget."
+        )
+
+
+def _listed(table: Table) -> Flags:
+    "Which assets have enough returns, and some of them lately."
+    seen = ~np.isnan(table.rows(allow_nan=True))
+    return np.asarray((seen.sum(axis=0) >= min(FEWEST, len(seen))) & seen[-FINISHED:].any(axis=0))
+
+
+def _is_incremental(adapter: Any) -> bool:
+    return adapter.estimator is None or hasattr(adapter.estimator, "partial_fit")
+
+# %% ../../nbs/internals/skfolio_adapter.ipynb #5d146afb
+class SkfolioCovariance(Stored, BaseCovariance):
     """A covariance estimator in the form that skfolio takes as `covariance_estimator=`.
+
+    It has `partial_fit`, for `online_predict`, if its estimator has. It takes late listings and
+    other gaps if its estimator takes NaN. To route `sample_weight` to the estimator, call
+    `set_fit_request(sample_weight=True)` on either of the two.
 
     Parameters:
 
-    - `estimator`: any covariance estimator; `NonlinearShrinkage()` by default. A grid search
-      reaches its parameters as `estimator__loss` and so on.
+    - `estimator` (estimator or None): any covariance estimator; `NonlinearShrinkage()` by
+      default. A grid search reaches its parameters as `estimator__loss` and so on.
 
     Fitted attributes:
 
-    - `covariance_`, `location_`: the estimate and the mean, per period.
-    - `estimator_`: the fitted clone of `estimator`.
+    - `covariance_` (array, p × p), `location_` (array, p): the estimate and the mean, per period.
+      They are NaN for an asset that has not started to trade, or has not traded for 10 rows.
+    - `estimator_` (estimator): the fitted clone of `estimator`.
+
+    Example:
+
+    ```python
+    >>> from skfolio.datasets import load_sp500_dataset
+    >>> from skfolio.prior import EmpiricalPrior
+    >>> from covshrink.adapters import SkfolioCovariance
+    >>> returns = load_sp500_dataset().pct_change().tail(100)
+    >>> prior = EmpiricalPrior(covariance_estimator=SkfolioCovariance()).fit(returns)
+    >>> prior.return_distribution_.covariance.shape
+    (20, 20)
+
+    ```
     """
+
+    __metadata_request__fit: ClassVar[dict[str, str]] = {"sample_weight": WARN}
 
     def __init__(self, estimator: Any = None) -> None:
         super().__init__(nearest=False)
         self.estimator = estimator
 
-    def fit(self, X: Any, y: object = None, **fit_params: Any) -> Self:
-        "Fit the estimator to the returns `X`, passing it any `fit_params`. `y` is ignored."
-        self.estimator_ = fresh(self.estimator).fit(X, **fit_params)
-        validate_data(self, X, skip_check_array=True)
-        self.covariance_, self.location_ = self.estimator_.covariance_, self.estimator_.location_
+    def set_params(self, **params: Any) -> Self:
+        "Set parameters as in scikit-learn. `estimator__loss` and the like reach the default too."
+        nested = any(name.startswith("estimator__") for name in params)
+        if nested and params.get("estimator", self.estimator) is None:
+            params["estimator"] = fresh(None)
+        super().set_params(**params)
         return self
+
+    def fit(self, X: Any, y: object = None, sample_weight: Any = None, **fit_params: Any) -> Self:
+        "Fit the estimator to the returns `X`, passing it any weights and `fit_params`."
+        table, model = as_table(X), fresh(self.estimator)
+        _refuse_cash(table)
+        if sample_weight is not None:
+            fit_params["sample_weight"] = sample_weight
+        given, fitted = X, np.ones(table.values.shape[1], dtype=bool)
+        if takes_gaps(model) and not hasattr(model, "partial_fit"):
+            fitted = _listed(table)
+        if not fitted.all():
+            given = X.loc[:, fitted] if hasattr(X, "loc") else table.values[:, fitted]
+        self.estimator_ = model.fit(given, **fit_params)
+        validate_data(self, X, skip_check_array=True)
+        return self._publish(fitted)
+
+    @available_if(_is_incremental)
+    def partial_fit(self, X: Any, y: object = None, **fit_params: Any) -> Self:
+        "Add the later returns `X` to those that the estimator has seen."
+        if hasattr(self, "estimator_"):
+            self.estimator_.partial_fit(X, **fit_params)
+        else:
+            _refuse_cash(as_table(X, min_rows=1))
+            self.estimator_ = fresh(self.estimator).partial_fit(X, **fit_params)
+            validate_data(self, X, skip_check_array=True)
+        return self._publish(np.ones(self.n_features_in_, dtype=bool))
+
+    def _publish(self, fitted: Flags) -> Self:
+        "Copy out the estimate of the `fitted` columns, with NaN for assets that cannot be held."
+        covariance, location = np.full((len(fitted),) * 2, np.nan), np.full(len(fitted), np.nan)
+        covariance[np.ix_(fitted, fitted)] = self.estimator_.covariance_
+        location[fitted] = self.estimator_.location_
+        idle = np.flatnonzero(np.logical_not(getattr(self.estimator_, "active_", [])))
+        covariance[idle] = covariance[:, idle] = location[idle] = np.nan
+        self.covariance_, self.location_ = covariance, location
+        return self
+
+    def get_metadata_routing(self) -> Any:
+        "The adapter's own requests for metadata, and where it has made none, its estimator's."
+        own = get_routing_for_object(super().get_metadata_routing())
+        if isinstance(inner := get_routing_for_object(self.estimator), MetadataRequest):
+            for method in "fit", "partial_fit":
+                requests = getattr(own, method)
+                for name, alias in getattr(inner, method).requests.items():
+                    if alias is not None and requests.requests.get(name) in (None, WARN):
+                        requests.add_request(param=name, alias=alias)
+        return own
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = takes_gaps(self.estimator)
+        return tags

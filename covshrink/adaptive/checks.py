@@ -57,7 +57,7 @@ SMOOTH = 0.6  # mean squared change over variance: that of an autocorrelation of
 
 def _wanders(column: Floats) -> bool:
     values = column[~np.isnan(column)]
-    return len(values) >= ENOUGH and bool(np.mean(np.diff(values) ** 2) < SMOOTH * values.var())
+    return len(values) >= ENOUGH and bool(0 < np.mean(np.diff(values) ** 2) < SMOOTH * values.var())
 
 
 def warn_if_prices(rows: Floats) -> None:
@@ -76,14 +76,14 @@ INCREDIBLE = 30  # deviations of the median asset; October 1987 was about 15
 
 def warn_if_rescaled(rows: Floats, location: Floats, volatility: Floats) -> None:
     "Warn if new `rows` are of quite another size than the earlier ones."
-    sizes = np.abs(rows - location) / volatility
-    sizes = sizes[~np.isnan(sizes) & (rows != 0)]
-    if not sizes.size:
+    judged = ~np.isnan(rows + volatility) & (rows != 0)
+    if not judged.any():
         return
-    typical = np.median(sizes)
-    if typical > INCREDIBLE or (sizes.size >= ENOUGH and typical < 1 / INCREDIBLE):
+    too_large = np.median((np.abs(rows - location) / volatility)[judged]) > INCREDIBLE
+    too_small = np.median((np.abs(rows) / volatility)[judged]) < 1 / INCREDIBLE
+    if too_large or (too_small and judged.sum() >= ENOUGH):
         warn(
-            f"The new rows typically move by {typical:.3g} of the earlier standard deviations. "
+            f"The new rows are far {'larger' if too_large else 'smaller'} than the earlier ones. "
             "They may be prices, or returns in other units."
         )
 

@@ -20,11 +20,10 @@ from covshrink.adaptive.checks import (
     warn_if_prices,
     warn_if_rescaled,
 )
-from .correlations import complete
+from .conditional import Gaps, condition
 from .forecaster import Forecaster
 from .forecasts import CANDIDATES, HALF_LIVES, unit_diagonal
 from .screening import Flags
-from .variances import BATCH
 from ..core.arguments import Floats, check_count, check_flag, check_option, warn
 from ..core.base import SpectralEstimator
 from ..core.eigensystem import Eigensystem
@@ -70,8 +69,8 @@ class DynamicShrinkage(SpectralEstimator):
     the returns may be in any unit.
 
     NaN means not traded, and so do the zeros of a holiday or of a stale price. Rows in which
-    nothing traded are skipped, so forecasts are per trading row. Moves beyond five deviations
-    are cut to that size.
+    nothing traded are skipped, so forecasts are per trading row. Moves beyond 5 standard
+    deviations are cut to that size, and those beyond 25 count as missing.
 
     Every column gets a forecast. A new asset starts as a typical one, and stands on its own
     record after 60 trades. After 10 rows without a trade an asset is finished until it trades
@@ -248,21 +247,13 @@ class DynamicShrinkage(SpectralEstimator):
 
     def _observed(self, X: Any) -> tuple[Floats, Floats]:
         "The squared Mahalanobis distance and the log-density of each row's observed part."
-        system = self._fitted()
-        kept, scale = self.covariance_.diagonal() > 0, np.asarray(system.scale)
-        rows = (matching_table(self, X).rows(allow_nan=True) - self.location_) / scale
-        rows, V = rows[:, kept], system.vectors[kept]
-        P, distances, densities = (V / system.values) @ V.T, [], []
-        for block in np.array_split(rows, 1 + len(rows) // BATCH):
-            done, seen = complete(block, P), ~np.isnan(block)
-            hidden = [
-                np.log(r[:, ~s].diagonal()).sum() for r, s in zip(done.spread, seen, strict=True)
-            ]
-            volume = np.log(system.values).sum() - 2 * np.array(hidden)
-            volume += seen @ np.log(2 * np.pi * scale[kept] ** 2)
-            distances.append(np.where(done.counts > 0, done.distances, np.nan))
-            densities.append(-(volume + distances[-1]) / 2)
-        return np.concatenate(distances), np.concatenate(densities)
+        whole, kept = self._fitted(), self.covariance_.diagonal() > 0
+        system = Eigensystem(whole.vectors[kept], whole.values, scale=np.asarray(whole.scale)[kept])
+        rows = (matching_table(self, X).rows(allow_nan=True) - self.location_)[:, kept]
+        given, counts = condition(system, rows, Gaps.of(rows)), np.sum(~np.isnan(rows), axis=1)
+        distances = np.where(counts > 0, given.distances, np.nan)
+        volumes = system.log_determinant() - given.log_determinants + counts * np.log(2 * np.pi)
+        return distances, -(volumes + distances) / 2
 
     def mahalanobis(self, X: Any) -> Floats:
         "The squared Mahalanobis distance of each row's observed part; NaN for an empty row."

@@ -52,6 +52,7 @@ class Forecaster(Stored):
             raise ValueError("X has no variance at all: no column has two different values yet.")
         own = np.ones(len(variance))
         if mature.any():
+            market[warming] = np.median(market[mature])
             own -= BORROWED / (BORROWED + trades.count) * np.maximum(1 - trades.count / MATURE, 0)
         own[~known] = 0
         variance = own * variance + (1 - own) * np.quantile(variance[peers], 0.75)

@@ -32,7 +32,7 @@ class ExponentialMeans(Stored):
         self.mean += weight * step
 
 # %% ../../nbs/740_forecasts.ipynb #2ba678cb
-LARGEST_RATIO = 50  # seven deviations: earnings news still counts, and a wrong price counts no more
+LARGEST_RATIO = 50  # seven deviations: earnings news still counts, and nothing counts for more
 
 
 def variance_derivatives(beta: Floats, means: Floats, squares: Floats) -> Derivatives:

@@ -18,7 +18,11 @@ from typing import Any, SupportsIndex
 import covshrink
 
 # %% ../../nbs/internals/stored_state.ipynb #2d5facab
-MOVED: dict[str, str] = {}
+MOVED: dict[str, str] = {
+    "covshrink.adapters.functions.channel_covariance": (
+        "covshrink.adapters.channels.channel_covariance"
+    ),
+}
 
 RENAMED_FIELDS: dict[str, dict[str, str]] = {
     "Eigensystem": {"void": "empty", "void_value": "empty_value"},
