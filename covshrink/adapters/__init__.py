@@ -3,19 +3,20 @@
 - `SkfolioCovariance`: for skfolio's `covariance_estimator=`. It needs skfolio installed.
 - `annualized_covariance`: prices to the labelled annual matrix that PyPortfolioOpt takes.
 - `channel_covariance`: for pyRiemann's `estimator=`, on channels × times.
+- `ChannelCovariances`: a transformer for all trials at once, in pyRiemann pipelines.
 
 scikit-learn and nilearn take the estimators as they are.
 """
 
 from typing import TYPE_CHECKING
 
-from .channels import channel_covariance
+from .channels import ChannelCovariances, channel_covariance
 from .functions import annualized_covariance
 
 if TYPE_CHECKING:
     from .skfolio_class import SkfolioCovariance
 
-__all__ = ["SkfolioCovariance", "annualized_covariance", "channel_covariance"]
+__all__ = ["ChannelCovariances", "SkfolioCovariance", "annualized_covariance", "channel_covariance"]
 
 
 def __getattr__(name: str) -> type:

@@ -195,19 +195,19 @@ class AutoShrinkage(SpectralEstimator):
         with quiet() as held, _progress(self.progress) as tick:
             recipe = Recipe(table, weights, splits, target, *options, tick)
             fit = stochastic_em(recipe, values, rng) if incomplete else recipe.fit(values)
-        fit.table.report(self.null_space)
+        fit.blender.table.report(self.null_space)
         remember_columns(self, table)
         self._keep(fit, given, kept, weights)
         self._report(fit, held)
         return self
 
     def _keep(self, fit: Fit, given: Floats, kept: Indices, weights: Floats | None) -> None:
-        table, mask = fit.table, np.isnan(given)
+        table, mask = fit.blender.table, np.isnan(given)
         self._system = self._invertible = restored(fit.blend, table, self.null_space)
         if self._system.eigenvalues.min() == 0:
             self._invertible = restored(fit.blend, table, "floor")
         self._sample = table.whole.rebuild(table.whole.eigenvalues, "keep")
-        self._wide, self._standardized = fit.blend.scale is not None, self.standardize
+        self._wide, self._standardized = fit.blender.menu.low_rank, self.standardize
         self._varying = table.active
         self._rank = len(table.sample.eigenvalues) if table.dependent else len(table.active)
         self.location_, self.dof_, self.n_missing_ = fit.mean.copy(), table.whole.n, int(mask.sum())

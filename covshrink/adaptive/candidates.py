@@ -15,7 +15,8 @@ from .structured import moderated_variances, neighbour_covariance
 from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
 from ..core.target import Target
-from ..nonlinear.preparation import Rows, clipped, residual_deviations, resized
+from ..nonlinear.preparation import clipped, residual_deviations, resized
+from ..nonlinear.rows import Rows
 
 # %% ../../nbs/internals/candidates.ipynb #f6f52186
 WIDEST_DENSE = 1000  # columns; at this width the folds' dense candidates take 400 MB

@@ -43,41 +43,48 @@ class Conditional(NamedTuple):
     log_determinants: Floats  # for each row, of the conditional covariance
     distances: Floats  # for each row, the squared Mahalanobis distance of its observed part
 
-# %% ../../nbs/internals/conditional.ipynb #6a6812b7
+# %% ../../nbs/internals/conditional.ipynb #714c4787
 @compiled
-def _forward(L: Floats, v: Floats, start: int) -> None:
-    "Overwrite `v`, which is zero before `start`, with L⁻¹ v."
+def _forward(U: Floats, v: Floats, start: int) -> None:
+    "Overwrite `v`, which is zero before `start`, with U⁻ᵀ v."
     for i in range(start, len(v)):
-        total, row = v[i], L[i]
-        for j in range(i):
-            total -= row[j] * v[j]
-        v[i] = total / row[i]
+        solved = v[i] = v[i] / U[i, i]
+        row, rest = U[i, i + 1 :], v[i + 1 :]
+        for j in range(len(row)):
+            rest[j] -= solved * row[j]
 
 
 @compiled
-def _backward(L: Floats, v: Floats) -> None:
-    "Overwrite `v` with L⁻ᵀ v."
+def _backward(U: Floats, v: Floats) -> None:
+    "Overwrite `v` with U⁻¹ v."
     for i in range(len(v) - 1, -1, -1):
-        row = L[i]
-        solved = v[i] = v[i] / row[i]
-        for j in range(i):
-            v[j] -= row[j] * solved
+        total, row, rest = v[i], U[i, i + 1 :], v[i + 1 :]
+        for j in range(len(row)):
+            total -= row[j] * rest[j]
+        v[i] = total / U[i, i]
 
-
+# %% ../../nbs/internals/conditional.ipynb #10dc075b
 @compiled
-def _factor(P: Floats, m: Indices, L: Floats) -> float:
-    "Write the Cholesky factor of P[m, m] into `L`, and return the log-determinant."
+def _factor(P: Floats, m: Indices, U: Floats) -> float:
+    "Write the upper Cholesky factor of P[m, m] into `U`, and return the log-determinant."
     total = 0.0
     for i in range(len(m)):
-        source, row = P[m[i]], L[i]
-        for j in range(i):
-            row[j] = source[m[j]]
-        _forward(L, row[:i], 0)
-        pivot = source[m[i]]
-        for j in range(i):
-            pivot -= row[j] * row[j]
-        pivot = max(pivot, EPS * source[m[i]])
-        row[i] = np.sqrt(pivot)
+        source, row, later = P[m[i]], U[i, i:], m[i:]
+        for j in range(len(row)):
+            row[j] = source[later[j]]
+        for k in range(0, i - 3, 4):
+            a, b, c, d = U[k, i:], U[k + 1, i:], U[k + 2, i:], U[k + 3, i:]
+            a0, b0, c0, d0 = a[0], b[0], c[0], d[0]
+            for j in range(len(row)):
+                row[j] -= a0 * a[j] + b0 * b[j] + c0 * c[j] + d0 * d[j]
+        for k in range(i - i % 4, i):
+            a, a0 = U[k, i:], U[k, i]
+            for j in range(len(row)):
+                row[j] -= a0 * a[j]
+        pivot = row[0] = max(row[0], EPS * source[m[i]])
+        inverse_root = 1 / np.sqrt(pivot)
+        for j in range(len(row)):
+            row[j] *= inverse_root
         total += np.log(pivot)
     return total
 
@@ -95,20 +102,20 @@ def _dense_patterns(
             if mask[order[bounds[pattern]], j]:
                 columns[k] = j
                 k += 1
-        m, L, v, spread = columns[:k], np.empty((k, k)), np.empty(k), np.zeros(k)
-        log_determinant = -_factor(P, m, L)
+        m, U, v, spread = columns[:k], np.empty((k, k)), np.empty(k), np.zeros(k)
+        log_determinant = -_factor(P, m, U)
         for i in range(k if len(variances) else 0):
             for j in range(k):
                 v[j] = i == j
-            _forward(L, v, i)
+            _forward(U, v, i)
             for j in range(i, k):
                 spread[i] += v[j] * v[j]
         for t in order[bounds[pattern] : bounds[pattern + 1]]:
             log_determinants[t] = log_determinant
             for i in range(k):
                 v[i] = -pull[t, m[i]]
-            _forward(L, v, 0)
-            _backward(L, v)
+            _forward(U, v, 0)
+            _backward(U, v)
             for i in range(k):
                 filled[t, m[i]] = v[i]
             for i in range(k if len(variances) else 0):
@@ -116,7 +123,7 @@ def _dense_patterns(
             if len(noise):
                 for i in range(k):
                     v[i] = noise[t, m[i]]
-                _backward(L, v)
+                _backward(U, v)
                 for i in range(k):
                     noise[t, m[i]] = v[i]
 

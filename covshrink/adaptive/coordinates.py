@@ -18,7 +18,7 @@ from ..core.eigensystem import Eigensystem
 from ..core.rank import copied_columns
 from ..core.sample import INVOLVED, SampleSpectrum, sample_spectrum
 from ..core.table import Table
-from ..nonlinear.preparation import Rows
+from ..nonlinear.rows import Rows
 
 # %% ../../nbs/internals/standardized_table.ipynb #519ff152
 _FEW_ROWS = 10  # a relation seen in m rows fails in the next with a chance of about 1 / m

@@ -34,6 +34,13 @@ def _information(images: Floats, count: float) -> Floats:
     return count / 2 * (flat @ flat.T)
 
 
+def _is_diagonal(matrix: Floats) -> bool:
+    "Whether `matrix` is diagonal and positive definite."
+    if matrix[0, 1:].any() or matrix.diagonal().min() <= 0:
+        return False
+    return bool(np.count_nonzero(matrix) == len(matrix))
+
+
 def decomposed(matrix: Floats) -> Eigensystem:
     "The eigensystem of a positive definite `matrix`, with rounding error kept positive."
     values, vectors = np.linalg.eigh(matrix)
@@ -73,6 +80,9 @@ class DenseFold:
 
     def parts(self, beta: Floats) -> tuple[float, Floats]:
         "The blend's log-determinant, and each row's squared Mahalanobis distance."
+        if np.count_nonzero(beta) == 1 and _is_diagonal(self.candidates[beta.argmax()]):
+            variances = beta.max() * self.candidates[beta.argmax()].diagonal()
+            return np.log(variances).sum(), self.rows**2 @ (1 / variances)
         root, white = self._factor(beta)
         return 2 * np.log(root.diagonal()).sum(), np.einsum("ij,ij->j", white, white)
 

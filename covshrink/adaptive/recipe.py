@@ -26,7 +26,7 @@ from ..core.target import Target, as_target
 class Fit(NamedTuple):
     "All that `AutoShrinkage` stores comes from here."
 
-    table: Standardized
+    blender: Blender
     blend: Eigensystem  # of the standardised columns
     mean: Floats
     choice: Choice
@@ -63,12 +63,12 @@ class Recipe:
         low_rank = table.wide and self.target is None
         return Blender(table, Menu(units, low_rank, self._target_for(table)))
 
-    def choose(self, blender: Blender) -> Choice:
+    def choose(self, blender: Blender, rough: bool = False) -> Choice:
         "Split the rows, and find the weights."
         splits = self.splits
         if isinstance(splits, int):
             splits = automatic_splits(blender.table.rows.values, blender.table.sample, splits)
-        return choose(blender, splits, self.tick)
+        return choose(blender, splits, self.tick, rough)
 
     def fit(self, values: Floats) -> Fit:
         "The blend for the complete table `values`."
@@ -77,7 +77,7 @@ class Recipe:
         distances = held_out_distances(blender, choice)
         blend = blender.blend(choice.weights)
         self.tick()
-        return Fit(blender.table, blend, blender.table.whole.mean, choice, distances)
+        return Fit(blender, blend, blender.table.whole.mean, choice, distances)
 
 # %% ../../nbs/internals/one_fit.ipynb #eb323ca1
 def held_out_distances(blender: Blender, choice: Choice, values: Floats | None = None) -> Floats:

@@ -19,7 +19,7 @@ from .splits import Splits
 from .weights import Weights, blend_weights, scoring_step
 from ..core.arguments import Floats, Indices
 from ..core.eigensystem import Eigensystem
-from ..nonlinear.preparation import shrunk_sample
+from ..penalized.validation import Folds
 
 # %% ../../nbs/internals/blend_search.ipynb #c0ecce9c
 @dataclass(frozen=True)
@@ -81,20 +81,23 @@ class Blender:
 
     def blend(self, weights: dict[str, float]) -> Eigensystem:
         "The blend of the candidates fitted to all rows."
-        candidates = Candidates(self.table.rows, self.menu)
-        used = [name for name, weight in weights.items() if weight > 0]
+        rows = self.table.rows
+        candidates = Candidates(rows, self.menu)
+        used = [name for name in self.menu.names if weights.get(name, 0) > 0]
         if self.menu.low_rank or not {"plain", *SAFE}.issuperset(used):
             # Most candidates start from this one, whose decomposition the table already has.
-            candidates.standardized = shrunk_sample(
-                self.table.sample, np.ones(len(self.table.units))
-            )
+            candidates.standardized = rows.apply_quest(self.table.sample, np.ones(len(rows.eps)))
+        if used == ["plain"] and weights["plain"] == 1 and not self.table.deficient:
+            return candidates.plain  # decomposed already
         if self.menu.low_rank and "standardized" not in used:
             used.append("standardized")  # it spans the rows, even if nothing else does
-        whole = self._held_out([candidates[name] for name in used], self.table.rows.values[:0], 0)
+        whole = self._held_out([candidates[name] for name in used], rows.values[:0], 0)
         return self.system(whole, np.array([weights.get(name, 0.0) for name in used]))
 
 # %% ../../nbs/internals/blend_search.ipynb #8d104839
 _TOLERANCE = 0.1  # in log-likelihood; the sampling error of each weight is worth 0.5
+_TOLERANCE_A_CELL = 1e-5  # what counts in a large table
+_KEPT_ALIVE = 1e-4  # of the usual start, added to a better one so that the blend is not singular
 
 
 def _largest_variances(fold: HeldOut) -> Floats:
@@ -104,9 +107,21 @@ def _largest_variances(fold: HeldOut) -> Floats:
     return np.asarray((fold.diagonals + low_rank).max(axis=1))
 
 
-def _fit_weights(folds: list[HeldOut]) -> Weights:
+def _cells(folds: list[HeldOut]) -> float:
+    return sum(fold.count * fold.rows.shape[1] for fold in folds)
+
+
+def _best_multiple(folds: list[HeldOut], beta: Floats) -> float:
+    "The factor on `beta` that minimises the loss: the mean squared distance per column."
+    return float(sum(fold.parts(beta)[1].sum() for fold in folds) / _cells(folds))
+
+
+def _fit_weights(folds: list[HeldOut], tolerance: float, near: Floats | None = None) -> Weights:
     largest = np.max([_largest_variances(fold) for fold in folds], axis=0)
-    return blend_weights(folds, 1 / (len(largest) * largest), _TOLERANCE)
+    start = 1 / (len(largest) * largest)
+    if near is not None:
+        start = near + _KEPT_ALIVE * start
+    return blend_weights(folds, start, max(_TOLERANCE, tolerance * _cells(folds)))
 
 # %% ../../nbs/internals/blend_search.ipynb #9ccb0a32
 SCREEN_FROM = 250  # columns; below, all candidates on all folds take about a second
@@ -114,14 +129,18 @@ _SCREEN_CELLS = 5000  # held-out cells, which give each weight to about 0.02
 _WORTH_KEEPING = 5e-4  # log-likelihood a cell: under 1% of a typical KL loss
 
 
-def _cost_without(dropped: list[int], fit: Weights) -> float:
-    "How much the loss rises if the `dropped` weights are zero, and the others make up for them."
+def _without(dropped: list[int], fit: Weights) -> Floats:
+    "The best weights, by the quadratic, when the `dropped` ones are zero."
     kept = [k for k in range(len(fit.beta)) if k not in dropped]
     H, beta = fit.information, np.zeros(len(fit.beta))
     gradient = fit.gradient - H @ fit.beta  # at zero
     beta[kept] = scoring_step(beta[kept], gradient[kept], H[np.ix_(kept, kept)])
-    move = beta - fit.beta
-    return float(fit.gradient @ move + move @ H @ move / 2)
+    return beta
+
+
+def _cost_without(dropped: list[int], fit: Weights) -> float:
+    move = _without(dropped, fit) - fit.beta
+    return float(fit.gradient @ move + move @ fit.information @ move / 2)
 
 
 def _screen(names: list[str], fit: Weights, cells: float) -> list[int]:
@@ -136,39 +155,33 @@ def _screen(names: list[str], fit: Weights, cells: float) -> list[int]:
 FEWEST_ROWS = 10  # below, a fold holds a single row
 _FEW_ROWS_BLEND = {"standardized": 0.25, "diagonal": 0.75}
 _CLEARLY_BETTER = 15.0  # log-likelihood: half the 0.1% point of a chi-squared for ten weights
-_SMALL_GAIN = 0.01  # log-likelihood a cell; in a small table, a larger gain is taken even if unsure
-MARGIN = 2.0  # standard errors
+MARGIN = 2.0  # standard errors; from 1 to 3, the results on real tables are much the same
 
 
 def _trusted(names: list[str], folds: list[HeldOut], fit: Weights, independent: bool) -> Floats:
     if independent and "plain" in names:
         plain = np.array([float(name == "plain") for name in names])
-        cells = sum(fold.count * fold.rows.shape[1] for fold in folds)
-        gain = sum(fold.loss(plain) for fold in folds) - fit.loss
-        if gain < min(_CLEARLY_BETTER, _SMALL_GAIN * cells):
+        if sum(fold.loss(plain) for fold in folds) - fit.loss < _CLEARLY_BETTER:
             return plain
     errors = fit.information.diagonal() ** -0.5
-    return np.asarray(fit.beta + MARGIN * errors * np.isin(names, SAFE))
+    beta = fit.beta + MARGIN * errors * np.isin(names, SAFE)
+    return np.asarray(beta * _best_multiple(folds, beta))
 
 # %% ../../nbs/internals/blend_search.ipynb #b557dace
-def _loss_alone(folds: list[HeldOut], beta: Floats, k: int) -> float:
-    "The held-out loss per cell of candidate `k` alone."
-    cells = sum(fold.count * fold.rows.shape[1] for fold in folds)
+def _loss_alone(folds: list[HeldOut], alone: Floats) -> float:
+    "The held-out loss per cell of the weights `alone`, at their best multiple."
     try:
-        parts = [fold.parts(np.eye(len(beta))[k]) for fold in folds]
+        log_determinant = sum(fold.count * fold.parts(alone)[0] for fold in folds)
     except np.linalg.LinAlgError:
         return np.inf
-    log_determinant = sum(fold.count * part[0] for fold, part in zip(folds, parts, strict=True))
-    multiple = sum(part[1].sum() for part in parts) / cells
-    return float(log_determinant / cells + np.log(multiple) + 1) / 2
+    return float(log_determinant / _cells(folds) + np.log(_best_multiple(folds, alone)) + 1) / 2
 
 
 def _shortfalls(folds: list[HeldOut], beta: Floats, chosen: list[int]) -> list[float]:
-    cells = sum(fold.count * fold.rows.shape[1] for fold in folds)
-    blend = sum(fold.loss(beta) for fold in folds) / cells
-    return [_loss_alone(folds, beta, k) - blend for k in chosen]
+    blend = sum(fold.loss(beta) for fold in folds) / _cells(folds)
+    return [_loss_alone(folds, np.eye(len(beta))[k]) - blend for k in chosen]
 
-# %% ../../nbs/internals/blend_search.ipynb #3450a73f
+# %% ../../nbs/internals/blend_search.ipynb #6c15c3b5
 @dataclass(frozen=True)
 class Choice:
     "The weights, and the evidence for them."
@@ -182,10 +195,10 @@ class Choice:
 
 
 def _all_splits(
-    blender: Blender, splits: Splits, names: list[str], tick: Callable[[], object]
+    blender: Blender, folds: Folds, names: list[str], tick: Callable[[], object]
 ) -> list[Split]:
     found = []
-    for train, test in splits.folds:
+    for train, test in folds:
         if split := blender.split(train, test, names):
             found.append(split)
         tick()
@@ -193,35 +206,53 @@ def _all_splits(
 
 
 def _fixed_choice(blender: Blender, splits: Splits, tick: Callable[[], object]) -> Choice:
-    found = _all_splits(blender, splits, list(_FEW_ROWS_BLEND), tick)
+    found = _all_splits(blender, splits.folds, list(_FEW_ROWS_BLEND), tick)
     weights = dict.fromkeys(blender.menu.names, 0.0) | _FEW_ROWS_BLEND
     return Choice(weights, {}, found, np.array(list(_FEW_ROWS_BLEND.values())))
 
 
-def choose(blender: Blender, splits: Splits, tick: Callable[[], object] = lambda: None) -> Choice:
-    "The weights that held-out rows prefer. `tick` is called once for each fold."
-    (count, p), names = blender.table.rows.values.shape, blender.menu.names
-    if count < FEWEST_ROWS:
+def _is_large(blender: Blender, splits: Splits) -> bool:
+    "Whether the last fold alone says much about the weights."
+    p, test = len(blender.table.units), splits.folds[-1][1]
+    return p >= SCREEN_FROM and p * len(test) >= _SCREEN_CELLS and not blender.menu.low_rank
+
+
+def _screened(last: Split, names: list[str]) -> Choice:
+    "The candidates that the fold `last` keeps, their weights, and the shortfalls of the others."
+    folds = [last.held_out]
+    fit = _fit_weights(folds, _WORTH_KEEPING / 5)
+    kept = _screen(names, fit, _cells(folds))
+    dropped = [k for k in range(len(names)) if k not in kept]
+    shortfalls = _shortfalls(folds, fit.beta, dropped)
+    beta = _without(dropped, fit)[kept]
+    return Choice(
+        weights={names[k]: float(weight) for k, weight in zip(kept, beta, strict=True)},
+        shortfall={names[k]: gap for k, gap in zip(dropped, shortfalls, strict=True)},
+        splits=[replace(last, held_out=last.held_out.only(kept))],
+        beta=beta,
+    )
+
+# %% ../../nbs/internals/blend_search.ipynb #c944c902
+def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: bool) -> Choice:
+    """The weights that held-out rows prefer. `tick` is called once for each fold.
+
+    If `rough`, a large table uses only one fold.
+    """
+    names, others = blender.menu.names, splits.folds
+    if len(blender.table.rows.values) < FEWEST_ROWS:
         return _fixed_choice(blender, splits, tick)
-    found: list[Split] = []
-    shortfall: dict[str, float] = {}
-    train, test = splits.folds[-1]
-    large = p >= SCREEN_FROM and p * len(test) >= _SCREEN_CELLS and not blender.menu.low_rank
-    if large and (last := blender.split(train, test, names)):
-        fit = _fit_weights([last.held_out])
-        kept = _screen(names, fit, last.held_out.count * p)
-        dropped = [k for k in range(len(names)) if k not in kept]
-        gaps = _shortfalls([last.held_out], fit.beta, dropped)
-        shortfall = {names[k]: gap for k, gap in zip(dropped, gaps, strict=True)}
-        names, found = [names[k] for k in kept], [replace(last, held_out=last.held_out.only(kept))]
-        splits = splits._replace(folds=splits.folds[:-1])
+    first = None
+    if _is_large(blender, splits) and (last := blender.split(*splits.folds[-1], names)):
+        first = _screened(last, names)
+        names, others = list(first.weights), [] if rough else splits.folds[:-1]
         tick()
-    found = _all_splits(blender, splits, names, tick) + found
+    found = _all_splits(blender, others, names, tick) + (first.splits if first else [])
     if not found:
-        return _fixed_choice(blender, splits, lambda: None)
+        return _fixed_choice(blender, splits, tick)
     folds = [split.held_out for split in found]
-    fit = _fit_weights(folds)
+    fit = _fit_weights(folds, _TOLERANCE_A_CELL, first.beta if first else None)
     beta = _trusted(names, folds, fit, splits.independent)
-    shortfall |= zip(names, _shortfalls(folds, beta, list(range(len(names)))), strict=True)
+    shortfall = dict(zip(names, _shortfalls(folds, beta, list(range(len(names)))), strict=True))
     weights = dict.fromkeys(blender.menu.names, 0.0) | dict(zip(names, beta.tolist(), strict=True))
+    shortfall |= first.shortfall if first else {}
     return Choice(weights, shortfall, found, beta, fit.converged, fit.n_iter)

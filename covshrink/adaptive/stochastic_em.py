@@ -84,6 +84,7 @@ _MOST_FORCED, MAX_ROUNDS = 30, 100
 class _Monitor:
     least: int
     path: list[Floats] = field(default_factory=list)
+    units: Floats | float = 1.0
 
     @classmethod
     def of(cls, missing: float) -> "_Monitor":
@@ -115,20 +116,21 @@ _FEWEST_AVERAGED, _MOST_WIDE = 5, 6  # each round of a wide table adds to the ra
 class _Average:
     "The mean of the rounds' estimates, in the standardised columns of the last."
 
+    low_rank: bool
     total: Floats | float = 0.0
     systems: list[Eigensystem] = field(default_factory=list)
     means: list[Floats] = field(default_factory=list)
 
     def add(self, blend: Eigensystem, table: Standardized) -> None:
         self.means.append(table.whole.mean)
-        if blend.scale is None:
-            self.total += blend.dense(1) * np.outer(table.units, table.units)
+        if self.low_rank:
+            self.systems.append(replace(blend, scale=np.asarray(blend.scale) * table.units))
         else:
-            self.systems.append(replace(blend, scale=blend.scale * table.units))
+            self.total += blend.dense(1) * np.outer(table.units, table.units)
 
     def result(self, table: Standardized) -> tuple[Eigensystem, Floats]:
         mean = self.means[0] + np.mean(np.subtract(self.means, self.means[0]), axis=0)
-        if self.systems:
+        if self.low_rank:
             scaled = [replace(s, scale=np.asarray(s.scale) / table.units) for s in self.systems]
             return low_rank_mean(scaled), mean
         return decomposed(self.total / np.outer(table.units, table.units) / len(self.means)), mean
@@ -147,8 +149,7 @@ def stochastic_em(recipe: Recipe, values: Floats, rng: Any) -> Fit:
     monitor, weights = _Monitor.of(missing), _FIRST_WEIGHTS
 
     def advance(blender: Blender, weights: dict[str, float]) -> Eigensystem:
-        names = blender.menu.names
-        blend = blender.blend({name: weights.get(name, 0.0) for name in names})
+        blend = blender.blend(weights)
         chain.redraw(blend, blender.table)
         recipe.tick()
         return blend
@@ -156,7 +157,7 @@ def stochastic_em(recipe: Recipe, values: Floats, rng: Any) -> Fit:
     while not monitor.settled and len(monitor.path) < MAX_ROUNDS:
         blender = recipe.blender(chain.values)
         if len(monitor.path) in _CHOOSE_AT:
-            weights = recipe.choose(blender).weights
+            weights = recipe.choose(blender, rough=True).weights
         monitor.record(advance(blender, weights), blender.table)
 
     blender = recipe.blender(chain.values)
@@ -164,12 +165,11 @@ def stochastic_em(recipe: Recipe, values: Floats, rng: Any) -> Fit:
     distances = held_out_distances(blender, choice, values)
     count = max(math.ceil(missing / _NOISE_LEFT), _FEWEST_AVERAGED)
     count = min(count, _MOST_WIDE) if blender.menu.low_rank else count
-    average = _Average()
+    average = _Average(blender.menu.low_rank)
     for _ in range(count - 1):
         average.add(advance(blender, choice.weights), blender.table)
         blender = recipe.blender(chain.values)
     average.add(blender.blend(choice.weights), blender.table)
     rounds = len(monitor.path) + count
-    return Fit(
-        blender.table, *average.result(blender.table), choice, distances, monitor.settled, rounds
-    )
+    blend, mean = average.result(blender.table)
+    return Fit(blender, blend, mean, choice, distances, monitor.settled, rounds)

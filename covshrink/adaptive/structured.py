@@ -11,7 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import digamma, polygamma
 
 from ..core.arguments import Floats, Indices
-from ..nonlinear.preparation import Rows
+from ..nonlinear.rows import Rows
 
 # %% ../../nbs/internals/structured_candidates.ipynb #ca644573
 def moderated_variances(rows: Rows, units: Floats) -> Floats:
