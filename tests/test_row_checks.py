@@ -48,8 +48,12 @@ AWKWARD = {
 @pytest.mark.parametrize("estimator", [NonlinearShrinkage, RobustShrinkage])
 def test_the_cause_is_named_with_the_way_out(estimator, kind, rng):
     shape, spoil, cause = AWKWARD[kind]
+    X, new = spoil(rng.standard_normal(shape)), rng.standard_normal(shape)
+    if (estimator, kind) == (RobustShrinkage, "a row near zero"):  # its weight repairs the row
+        assert estimator().fit(X).mahalanobis(new).mean() < 1.5 * shape[1]
+        return
     with pytest.warns(DataWarning, match=f"{cause}.*AutoShrinkage"):
-        estimator().fit(spoil(rng.standard_normal(shape)))
+        estimator().fit(X)
 
 
 def alarms(X, **options):

@@ -12,6 +12,7 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from numbers import Real
 
 import numpy as np
@@ -57,6 +58,7 @@ def check_vector(name: str, values: ArrayLike) -> Floats:
     return array.astype(np.float64)
 
 
+@cache
 def precision_of(dtype: np.dtype[np.generic]) -> float:
     "The relative rounding error of numbers that were stored as `dtype`."
     return max(EPS, float(np.finfo(dtype.str).eps)) if dtype.kind == "f" else EPS

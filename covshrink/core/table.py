@@ -148,6 +148,8 @@ def _unmasked_dask(array: Any) -> Any:
 
 # %% ../../nbs/internals/tables.ipynb #9fd47596
 def _as_array(X: Any) -> Any:
+    if type(X) is np.ndarray:
+        return X
     if sparse.issparse(X):
         raise TypeError("X is sparse, and centring would fill it in. Pass X.toarray().")
     if _is(X, "dask.dataframe", "DataFrame"):
@@ -249,7 +251,9 @@ def _is_a_covariance(values: Any) -> bool:
 # %% ../../nbs/internals/tables.ipynb #24954c64
 def as_table(X: Any, min_rows: int = 2) -> Table:
     "`X` as a `Table`, or an error that says why it is not one."
-    if _is(X, "pandas", "DataFrame"):
+    if isinstance(X, np.ndarray):
+        table = _from_array(X)
+    elif _is(X, "pandas", "DataFrame"):
         table = _from_pandas(X)
     elif _is(X, "polars", "DataFrame"):
         table = _from_polars(X)

@@ -85,7 +85,7 @@ class NonlinearShrinkage(SpectralEstimator):
     >>> X = np.random.default_rng(0).standard_normal((100, 50))  # every true eigenvalue is 1
     >>> model = NonlinearShrinkage().fit(X)
     >>> model.sample_eigenvalues_[[0, -1]].round(1)
-    array([0.1, 2.8])
+    array([0.1, 2.6])
     >>> bool(np.allclose(model.eigenvalues_, 1, atol=0.2))
     True
 

@@ -94,7 +94,7 @@ def everything():
     yield from fitted_estimators()
     for name, thing in PUBLIC.items():
         yield f"the name {name}", thing, None
-        if hasattr(thing, "fit") and name != "SpectralEstimator":
+        if hasattr(thing, "get_params") and name != "SpectralEstimator":
             yield f"unfitted {name}", thing(), tables()["tall"]
     lam = np.linalg.eigvalsh(np.cov(tables()["tall"].T))
     yield "spectrum", cs.estimate_spectrum(lam, 39), None
