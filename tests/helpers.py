@@ -24,6 +24,17 @@ def correlated(rows, p, seed=0):
     return (rng.standard_normal((rows, p)) * np.sqrt(np.geomspace(1, 10, p))) @ axes
 
 
+def kl_loss(estimate, truth):
+    """The Kullback-Leibler loss per column."""
+    ratio = np.linalg.solve(estimate, truth)
+    return (np.trace(ratio) - np.linalg.slogdet(ratio)[1] - len(truth)) / (2 * len(truth))
+
+
+def one_over_k(p, rng):
+    """A root R of a covariance R'R with the eigenvalues 1/k on random axes."""
+    return np.linalg.qr(rng.standard_normal((p, p)))[0] / np.sqrt(np.arange(1, p + 1))[:, None]
+
+
 def average_reference(rows, dtype="float64", common=0, unit=1e-13):
     """32 channels with each row's mean subtracted in `dtype` arithmetic: rank 31."""
     shared = common * np.random.default_rng(1).standard_normal((rows, 1))
@@ -47,7 +58,9 @@ def no_warnings():
         yield
 
 
-COVARIANCES = ["NonlinearShrinkage", "CERNN", "CNR", "CorrelatedShrinkage", "RobustShrinkage"]
+# These keep the sample eigenvectors. DynamicShrinkage, a forecaster, has a contract of its own.
+SPECTRAL = ["NonlinearShrinkage", "CERNN", "CNR", "CorrelatedShrinkage", "RobustShrinkage"]
+COVARIANCES = [*SPECTRAL, "AutoShrinkage"]
 ESTIMATORS = [*COVARIANCES, "ShrinkagePCA", "ShrinkageDiscriminant", "CERNNMixture"]
 
 

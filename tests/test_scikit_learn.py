@@ -24,8 +24,8 @@ FRAME = pd.DataFrame(X, columns=list("abcdefgh"))
 
 
 def test_these_are_all_the_estimators():
-    public = {name for name in covshrink.__all__ if hasattr(getattr(covshrink, name), "fit")}
-    assert public == {*ESTIMATORS, "SpectralEstimator"}
+    public = {n for n in covshrink.__all__ if hasattr(getattr(covshrink, n), "get_params")}
+    assert public == {*ESTIMATORS, "DynamicShrinkage", "SpectralEstimator"}
 
 
 @every
@@ -34,8 +34,9 @@ def test_check_estimator(name):
     estimator = getattr(covshrink, name)()
     reason = "weights are relative: a row of weight 2 is still one observation, not two"
     excused = {"check_sample_weight_equivalence_on_dense_data": reason}
+    weighted = name in ("NonlinearShrinkage", "AutoShrinkage")
     results = estimator_checks.check_estimator(
-        estimator, expected_failed_checks=excused if name == "NonlinearShrinkage" else None
+        estimator, expected_failed_checks=excused if weighted else None
     )
     assert sum(result["status"] == "passed" for result in results) > 30
     estimator_checks.check_dataframe_column_names_consistency(name, estimator)

@@ -158,16 +158,16 @@ def condition(
     system: Eigensystem,  # positive definite
     rows: Floats,  # centred; whatever is in the gaps is ignored
     gaps: Gaps,
-    rng: Any = None,  # for a draw of the noise
+    white: Floats | None = None,  # a standard Gaussian for each gap, to draw the noise
     variances: bool = False,
 ) -> Conditional:
     "The distribution of the missing cells of each row."
     p = rows.shape[1]
     scale = np.ones(p) if system.scale is None else system.scale
     filled = np.ascontiguousarray(np.where(gaps.mask, 0, rows / scale))
-    noise = np.zeros((0 if rng is None else len(rows), p))
-    if rng is not None:
-        noise[gaps.mask] = rng.standard_normal(np.count_nonzero(gaps.mask))
+    noise = np.zeros((0 if white is None else len(rows), p))
+    if white is not None:
+        noise[gaps.mask] = white
     spread = np.zeros((len(rows) if variances else 0, p))
     out = Conditional(filled, noise, spread, np.zeros(len(rows)), np.empty(len(rows)))
     if p > max(WIDEST_DENSE, len(system.values)) and system.rest > 0:

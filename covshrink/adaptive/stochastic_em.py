@@ -16,7 +16,7 @@ from .conditional import Gaps, condition
 from .coordinates import Standardized, restored
 from .held_out import decomposed, low_rank_mean
 from .recipe import Fit, Recipe, held_out_distances
-from .search import Blender
+from .search import SCREEN_FROM, Blender
 from ..core.arguments import Floats, warn
 from ..core.eigensystem import Eigensystem
 from ..core.table import Table, listed
@@ -51,6 +51,7 @@ class _Chain:
     values: Floats
     gaps: Gaps
     rng: Any
+    mirror: Floats | None = None  # the last round's white noise, if it is still to be reused
 
     @classmethod
     def start(cls, values: Floats, assume_centered: bool, rng: Any) -> "_Chain":
@@ -64,11 +65,19 @@ class _Chain:
         drawn = mean + deviations * rng.standard_normal(values.shape)
         return cls(np.where(gaps.mask, drawn, values), gaps, rng)
 
+    def _white_noise(self) -> Floats:
+        if self.mirror is None:
+            self.mirror = white = self.rng.standard_normal(np.count_nonzero(self.gaps.mask))
+        else:
+            white, self.mirror = -self.mirror, None
+        return np.asarray(white)
+
     def redraw(self, blend: Eigensystem, table: Standardized) -> None:
         system, mean = restored(blend, table, "floor"), table.whole.mean
         scale = np.array(system.scale)
         scale[table.active] *= table.units / np.sqrt(system.variances()[table.active])
-        given = condition(replace(system, scale=scale), self.values - mean, self.gaps, self.rng)
+        system = replace(system, scale=scale)
+        given = condition(system, self.values - mean, self.gaps, self._white_noise())
         cells = np.count_nonzero(~self.gaps.mask, axis=1)
         relative = given.distances * (cells.sum() / given.distances.sum())
         sizes = np.sqrt((_PRIOR_CELLS + relative) / (_PRIOR_CELLS + cells))
@@ -76,8 +85,12 @@ class _Chain:
         np.copyto(self.values, drawn, where=self.gaps.mask)
 
 # %% ../../nbs/internals/stochastic_em.ipynb #e02afe9a
-_START_LEFT = 0.03  # of the starting error, after the least number of rounds
-_MOST_FORCED, MAX_ROUNDS = 30, 100
+_MOST_FORCED, MAX_ROUNDS = 30, 200
+
+
+def _error_allowed(p: int) -> float:
+    "Of the starting error, and of the sampling variance. Rounds are cheap in a narrow table."
+    return 0.01 if p < SCREEN_FROM else 0.04
 
 
 @dataclass
@@ -87,8 +100,8 @@ class _Monitor:
     units: Floats | float = 1.0
 
     @classmethod
-    def of(cls, missing: float) -> "_Monitor":
-        return cls(min(math.ceil(math.log(_START_LEFT) / math.log(missing)), _MOST_FORCED))
+    def of(cls, missing: float, allowed: float) -> "_Monitor":
+        return cls(min(math.ceil(math.log(allowed) / math.log(missing)), _MOST_FORCED))
 
     def record(self, blend: Eigensystem, table: Standardized) -> None:
         rest = 1 / blend.rest if blend.rest else 0.0
@@ -101,15 +114,16 @@ class _Monitor:
 
     @property
     def settled(self) -> bool:
-        if len(self.path) <= max(self.least, 2):
+        if len(self.path) <= max(self.least, 4):
             return False
-        steps = np.diff(self.path[-3:], axis=0)
+        stride = 2 * max(len(self.path) // 8, 1)  # whole pairs of draws
+        steps = np.diff(self.path[-1 - 2 * stride :: stride], axis=0)
         steps[:, 0] /= self.units
         return bool(np.sum(steps[0] * steps[1]) <= 0)
 
 # %% ../../nbs/internals/stochastic_em.ipynb #b4e38d2b
-_NOISE_LEFT = 0.05  # of the sampling variance
-_FEWEST_AVERAGED, _MOST_WIDE = 5, 6  # each round of a wide table adds to the rank of the mean
+_FEWEST_AVERAGED, _MOST_AVERAGED = 6, 40
+_MOST_WIDE = 6  # each round of a wide table adds to the rank of the mean
 
 
 @dataclass
@@ -146,7 +160,8 @@ def stochastic_em(recipe: Recipe, values: Floats, rng: Any) -> Fit:
     if not len(chain.gaps.order):  # only constant columns had gaps
         return recipe.fit(chain.values)
     missing = float(chain.gaps.mask.mean(axis=0).max())
-    monitor, weights = _Monitor.of(missing), _FIRST_WEIGHTS
+    allowed = _error_allowed(values.shape[1])
+    monitor, weights = _Monitor.of(missing, allowed), _FIRST_WEIGHTS
 
     def advance(blender: Blender, weights: dict[str, float]) -> Eigensystem:
         blend = blender.blend(weights)
@@ -163,8 +178,8 @@ def stochastic_em(recipe: Recipe, values: Floats, rng: Any) -> Fit:
     blender = recipe.blender(chain.values)
     choice = recipe.choose(blender)
     distances = held_out_distances(blender, choice, values)
-    count = max(math.ceil(missing / _NOISE_LEFT), _FEWEST_AVERAGED)
-    count = min(count, _MOST_WIDE) if blender.menu.low_rank else count
+    most = _MOST_WIDE if blender.menu.low_rank else _MOST_AVERAGED
+    count = min(max(2 * round(missing / allowed / 2), _FEWEST_AVERAGED), most)
     average = _Average(blender.menu.low_rank)
     for _ in range(count - 1):
         average.add(advance(blender, choice.weights), blender.table)
