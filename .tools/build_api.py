@@ -136,7 +136,10 @@ def main() -> None:
         write(INDEX.with_stem(f"api_{topic}"), title, description, entries)
         tables.append(index_table(topic, names))
     write(
-        INDEX, "API", "Every public name, by topic.", [v4.new_markdown_cell(INTRODUCTION), *tables]
+        INDEX,
+        "All public names",
+        "The API, by topic.",
+        [v4.new_markdown_cell(INTRODUCTION), *tables],
     )
 
 

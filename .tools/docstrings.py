@@ -26,6 +26,8 @@ def methods(cls: object) -> dict[str, Callable[..., object]]:
         return {}
     return {
         name: method
-        for name, method in inspect.getmembers(cls, inspect.isfunction)
-        if name[0] != "_" and method.__module__.startswith("covshrink") and method.__doc__
+        for name, method in inspect.getmembers(cls, inspect.isroutine)
+        if name[0] != "_"
+        and method.__doc__
+        and getattr(method, "__module__", "").startswith("covshrink")
     }
