@@ -67,6 +67,7 @@ website:
               - 640_generalised_inversion.ipynb
               - 660_autocorrelation_models.ipynb
               - 670_fitting_the_autocorrelation.ipynb
+              - 672_exact_likelihood.ipynb
               - 675_moving_windows.ipynb
               - 680_correlated_shrinkage.ipynb
               - 685_weights.ipynb
@@ -75,6 +76,7 @@ website:
             contents:
               - 695_preparing_rows.ipynb
               - 700_blending.ipynb
+              - 740_forecasts.ipynb
       - section: How-to guides
         contents:
           - guides/messy_data.ipynb
@@ -125,23 +127,40 @@ website:
             contents:
               - internals/arguments.ipynb
               - internals/tables.ipynb
+              - internals/stored_state.ipynb
               - internals/moments.ipynb
               - internals/rank.ipynb
               - internals/memory.ipynb
               - internals/eigensystem.ipynb
               - internals/sample_spectrum.ipynb
-              - internals/base_estimator.ipynb
               - internals/target.ipynb
-              - internals/stored_state.ipynb
-          - section: Nonlinear shrinkage
+              - internals/base_estimator.ipynb
+              - internals/compiling.ipynb
+              - internals/row_checks.ipynb
+              - internals/threads.ipynb
+          - section: QuEST and its inversion
             contents:
               - internals/compiled_kernel.ipynb
               - internals/quest.ipynb
+              - internals/compiled_groups.ipynb
+              - internals/generalised_kernel.ipynb
               - internals/fast_fit.ipynb
+              - internals/damped_least_squares.ipynb
+              - internals/spectrum_function.ipynb
+          - section: Nonlinear shrinkage
+            contents:
+              - internals/rules.ipynb
+              - internals/dependent_rule.ipynb
+              - internals/weighted_rule.ipynb
               - internals/estimator.ipynb
+              - internals/given_matrix.ipynb
+              - internals/batched_fit.ipynb
+              - internals/complex_data.ipynb
+              - internals/stacks.ipynb
               - internals/functions.ipynb
               - internals/null_space_basis.ipynb
-          - section: Classifiers and mixtures
+              - internals/rows.ipynb
+          - section: Penalties, classifiers and mixtures
             contents:
               - internals/friedman_rda.ipynb
               - internals/group_gaussians.ipynb
@@ -149,11 +168,45 @@ website:
               - internals/ten_clusters.ipynb
           - section: Dependent rows
             contents:
-              - internals/generalised_kernel.ipynb
+              - internals/statsmodels_bridge.ipynb
+              - internals/autocorrelation_models.ipynb
               - internals/checking_the_series.ipynb
+              - internals/fitted_arma.ipynb
+              - internals/given_autocorrelation.ipynb
+              - internals/correlated_estimator.ipynb
+              - internals/robust_estimator.ipynb
+          - section: Blends, gaps and forecasts
+            contents:
+              - internals/calibration.ipynb
+              - internals/choosing_folds.ipynb
+              - internals/structured_candidates.ipynb
+              - internals/candidates.ipynb
+              - internals/conditional.ipynb
+              - internals/held_out_folds.ipynb
+              - internals/standardized_table.ipynb
+              - internals/blend_search.ipynb
+              - internals/one_fit.ipynb
+              - internals/stochastic_em.ipynb
+              - internals/auto_estimator.ipynb
+              - internals/checking_returns.ipynb
+              - internals/screening_returns.ipynb
+              - internals/running_variances.ipynb
+              - internals/running_correlations.ipynb
+              - internals/forecaster.ipynb
+              - internals/dynamic_shrinkage.ipynb
+          - section: Simulation studies
+            contents:
+              - internals/simulation_designs.ipynb
+              - internals/scoring_an_estimate.ipynb
+              - internals/monte_carlo.ipynb
+              - internals/comparators.ipynb
+              - internals/reporting_an_experiment.ipynb
+              - internals/sequential_linear_programming.ipynb
+              - internals/series_examples.ipynb
           - section: Plots
             contents:
               - internals/spectrum_plots.ipynb
+              - internals/blend_plot.ipynb
               - internals/scree_plot.ipynb
               - internals/validation_plot.ipynb
           - section: Adapters
@@ -169,22 +222,14 @@ website:
               - internals/writing_results.ipynb
               - internals/the_demo.ipynb
               - internals/the_command.ipynb
-          - section: Simulation studies
-            contents:
-              - internals/simulation_designs.ipynb
-              - internals/scoring_an_estimate.ipynb
-              - internals/monte_carlo.ipynb
-              - internals/comparators.ipynb
-              - internals/sequential_linear_programming.ipynb
-              - internals/reporting_an_experiment.ipynb
           - section: Helpers for the book
             contents:
               - internals/book_helpers.ipynb
               - internals/book_averages.ipynb
+              - internals/book_data.ipynb
               - internals/book_derivatives.ipynb
               - internals/book_style.ipynb
               - internals/book_timing.ipynb
-              - internals/book_data.ipynb
 
 format:
   html:
