@@ -296,7 +296,7 @@ def global_state():
 @pytest.mark.parametrize(
     "name, options",
     [
-        *((name, {}) for name in ESTIMATORS),
+        *((name, {}) for name in sorted({*ESTIMATORS, "AutoShrinkage", "DynamicShrinkage"})),
         ("CNR", {"solver": "cvxpy", "kappa": 3}),
         ("CERNNMixture", {"n_components": 2, "n_init": 2, "random_state": None}),
         ("CorrelatedShrinkage", {"prewhiten": True}),

@@ -41,7 +41,6 @@ def test_the_first_release_s_estimators_give_what_they_gave():
 
 def assert_same_answers(thing, rows, expected):
     found = FIXTURE["answers"](thing, rows)
-    assert expected
     for name, value in expected.items():
         if value.dtype.kind in "fc" and np.isfinite(value).any():
             size = np.abs(value[np.isfinite(value)]).max()
@@ -54,6 +53,7 @@ def assert_same_answers(thing, rows, expected):
 def test_a_stored_object_gives_what_it_gave_and_can_be_stored_again(name):
     stored, rows, expected = CASES[name]
     thing = pickle.loads(stored)
+    assert expected or "unfitted" in name
     assert_same_answers(thing, rows, expected)
     assert_same_answers(pickle.loads(pickle.dumps(thing)), rows, expected)
     if "unfitted" in name:
