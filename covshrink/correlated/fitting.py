@@ -15,9 +15,7 @@ from .models import ARMA
 from ..spectrum.marchenko_pastur import Complexes
 
 # %% ../../nbs/670_fitting_the_autocorrelation.ipynb #f32c0b7b
-_LEVEL = (
-    0.001  # of the test at lag 1: strict, so that independent rows are almost always left alone
-)
+_FALSE_ALARMS = 0.001  # at lag 1: strict, so that independent rows are almost always left alone
 
 
 def longest_lag(n_rows: int) -> int:
@@ -33,7 +31,7 @@ def is_autocorrelated(rows: Floats) -> bool:
         products = np.einsum("ij,ij->i", Z[h:], Z[:-h])
         products += (lengths[h:] + lengths[:-h] - lengths.sum() / (n - 1)) / (n - 2)
         error = max(products.std(ddof=1) / np.sqrt(n - h), 1e-8 * lengths.mean())
-        critical = -special.stdtrit(n - h - 1, _LEVEL / (2 * h**2))
+        critical = -special.stdtrit(n - h - 1, _FALSE_ALARMS / (2 * h**2))
         if abs(products.mean()) > critical * error:
             return True
     return False
@@ -139,8 +137,10 @@ def _leakage(model: ARMA, n: int) -> Floats:
 # %% ../../nbs/670_fitting_the_autocorrelation.ipynb #4e0022c4
 def _criterion(x: Floats, order: Order, power: Floats, waves: Complexes) -> float:
     "Equation (3), for the coefficients `x`; lower is better."
-    J, k, M = len(power), len(x), max(_misfit(x, order, power, waves)[0], 1e-12)
-    return float(J * np.log(M) + k * J / (J - k - 1) * np.log(J / min(M, 1)))
+    count, k, misfit = len(power), len(x), max(_misfit(x, order, power, waves)[0], 1e-12)
+    return float(
+        count * np.log(misfit) + k * count / (count - k - 1) * np.log(count / min(misfit, 1))
+    )
 
 # %% ../../nbs/670_fitting_the_autocorrelation.ipynb #d618ddda
 _FREQUENCIES = 2048  # at most: they resolve a memory of some hundreds of rows

@@ -15,17 +15,17 @@ from .fitting import Order, log_density, reflected, waves_at
 
 # %% ../../nbs/672_exact_likelihood.ipynb #9cfa6f3d
 def innovations(X: Floats, x: Floats, order: Order, centred: bool) -> tuple[Floats, Floats, Floats]:
-    "The residuals e of each column, the factors v and the filtered constant, for coefficients `x`."
+    "The residuals e of each column, their relative variances, and the filtered constant, for coefficients `x`."
     load_statsmodels()
     from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 
     ar, ma = x[: order[0]], x[order[0] :]
-    e, v = arma_innovations(X, ar, ma, normalize=True)
+    e, variances = arma_innovations(X, ar, ma, normalize=True)
     constant = arma_innovations(np.ones((len(X), 1)), ar, ma, normalize=True)[0][:, 0]
     if centred:
         means = constant @ e / (constant @ constant)
         e -= np.outer(means, constant).T
-    return e, v, constant
+    return e, variances, constant
 
 # %% ../../nbs/672_exact_likelihood.ipynb #be0cc17b
 def _log_variances(e: Floats) -> Floats:
@@ -35,16 +35,17 @@ def _log_variances(e: Floats) -> Floats:
 
 def log_likelihood(X: Floats, x: Floats, order: Order, centred: bool) -> float:
     "Equation (1), summed over the columns of `X`."
-    e, v, _ = innovations(X, x, order, centred)
-    each = len(X) * (1 + np.log(2 * np.pi) + _log_variances(e)) + np.log(v).sum()
+    e, variances, _ = innovations(X, x, order, centred)
+    each = len(X) * (1 + np.log(2 * np.pi) + _log_variances(e)) + np.log(variances).sum()
     return float(-each.sum() / 2)
 
 # %% ../../nbs/672_exact_likelihood.ipynb #b27d048d
 def objective(X: Floats, x: Floats, order: Order, centred: bool) -> float:
     "Equation (1) and (p - 1)/p of equation (2), summed over the columns, without constants."
-    (n, p), (e, v, constant) = X.shape, innovations(X, x, order, centred)
+    n, p = X.shape
+    e, variances, constant = innovations(X, x, order, centred)
     log_variance = _log_variances(e).mean()
-    value = -p * (n * log_variance + np.log(v).sum()) / 2
+    value = -p * (n * log_variance + np.log(variances).sum()) / 2
     if centred:
         value += (p - 1) * (log_variance - np.log(constant @ constant)) / 2
     return float(value)
