@@ -38,7 +38,7 @@ def dependent_rule(
     a = np.maximum(a[-kept:], 1e-16 * a[-1])
     rows = atoms_of(a / a.mean(), BIN_WIDTH / np.sqrt(1 + len(lam) / n))
     if method == "quest":
-        values, w = rows if isinstance(rows, tuple) else (rows.tau, rows.cw)
+        values, w = rows.tau, rows.w
         return compiled_rule(lam, n, loss, (values, w), row_freedom(min(len(lam), n), values, w, n))
     warn_if_square(method, len(lam), n)
     return Shrunk(correlated_kernel_rule(lam, n, rows))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.arguments import EPS, Floats, Indices
 from ..core.compiling import allocating_subroutine, compiled, subroutine
-from .compiled import sweep
+from .compiled import LANE_ROWS, LANES, clear, sweep
 from .compiled_groups import HIDDEN_ATOMS, cut_groups, guess_atoms, place_atoms
 from .generalised import generalised_sweep
 from .marchenko_pastur import Population
@@ -184,7 +184,7 @@ def _minimise(
     "Move `unknowns` to the minimum. Return the evaluations, negated if they ran out."
     means, weights, above, halves, matching = groups
     counts, span, a, b = atoms
-    vectors, x, memory, theta, slope, matrix, factor = work
+    vectors, x, memory, theta, slope, matrix, factor, lanes = work
     trial, tau, mass, pull = vectors[0], vectors[1], vectors[2], vectors[3]
     curvature, downhill, spare = vectors[4], vectors[5], vectors[6]
     for k in range(len(tau)):
@@ -197,7 +197,9 @@ def _minimise(
             tau[k] = math.exp(level)
         if rows is None:
             tol = COUNT_TOLERANCE * strength
-            sweep(tau, counts, n, tol, above, halves, matching, memory, x, theta, slope, spare)
+            sweep(
+                tau, counts, n, tol, above, halves, matching, memory, x, theta, slope, spare, lanes
+            )
         else:
             spectra = tau, mass, rows[0], rows[1]
             generalised_sweep(
@@ -233,7 +235,7 @@ def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> F
     for i in range(G):
         matching[i], result[i] = 0, means[i] / means[G // 2]
     for uneven in range(2):
-        _clear(memory)
+        clear(memory)
         a, a_mass = (rows[0], rows[1]) if uneven else (single[0], single[0])
         spectra = single[0], single[1], a, a_mass
         generalised_sweep(
@@ -244,13 +246,6 @@ def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> F
     return result
 
 # %% ../../nbs/internals/fast_fit.ipynb #ca18be03
-@subroutine
-def _clear(values: Floats) -> None:
-    for i in range(len(values)):
-        for j in range(values.shape[1]):
-            values[i, j] = 0.0
-
-
 @allocating_subroutine
 def _fit(
     lam: Floats, p: int, n: float, nu: Floats, known: Indices, rows: Any, max_steps: int
@@ -279,9 +274,10 @@ def _fit(
         np.empty(((G + 3) // 4 * 4, K)),
         np.empty((G + 1, K)),
     )
-    _clear(memory)
-    _clear(slope)
-    work = by_atom, x, memory, np.empty((G, K)), slope, np.empty((K, K)), np.empty((K, K))
+    clear(memory)
+    clear(slope)
+    lanes = np.empty((LANE_ROWS, G + LANES))
+    work = by_atom, x, memory, np.empty((G, K)), slope, np.empty((K, K)), np.empty((K, K)), lanes
     groups, atoms = (means, weights, above, halves, matching), (counts, span, a, b)
     n_iter = _minimise(groups, atoms, n, rows, strength, max_steps, tau, theta, work)
 

@@ -203,7 +203,7 @@ def generalised_quantiles(
 ) -> tuple[Floats, Floats]:
     "The points x with `above` sample eigenvalues above them, and a row of overlaps θ for each."
     matching = pop.counts.cumsum().searchsorted(pop.counts.sum() - above)
-    spectra = pop.tau, pop.cw, rows.tau, rows.counts / rows.p
+    spectra = pop.tau, pop.cw, rows.tau, rows.w
     x, (theta, slope) = np.empty(len(above)), np.empty((2, len(above), len(pop.tau)))
     nodes = above.reshape(-1, 1).copy(), np.ones(1), matching, np.zeros((len(above), 5))
     work = np.empty(len(pop.tau))
