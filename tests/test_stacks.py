@@ -260,7 +260,9 @@ def test_a_wide_matrix_saved_as_text(rng, rows, p, unit, text):
     S = np.cov(rng.standard_normal((rows, p)) * np.linspace(1, 5, p), rowvar=False)
     saved = np.char.mod(text, S).astype(float)
     with warnings.catch_warnings(action="error"):
-        assert_close(shrink_covariance(unit * saved, rows - 1), shrink_covariance(unit * S, rows - 1), 1e-3)
+        assert_close(
+            shrink_covariance(unit * saved, rows - 1), shrink_covariance(unit * S, rows - 1), 1e-3
+        )
     with pytest.raises(ValueError, match="has rank"):
         shrink_covariance(saved, rows - 4)
 

@@ -51,7 +51,7 @@ def _translate(function: Callable[..., Any], arguments: Any, allocates: bool) ->
 
 # %% ../../nbs/internals/compiling.ipynb #bb319eb3
 Function = TypeVar("Function", bound=Callable[..., Any])
-_SOURCES: set[str] = set()  # the files that hold a subroutine
+_SUBROUTINES: list[Any] = []  # those of the package
 
 
 def subroutine(function: Function, allocates: bool = False) -> Function:
@@ -72,7 +72,8 @@ def subroutine(function: Function, allocates: bool = False) -> Function:
     vars(signature_for)["__signature__"] = inspect.signature(function)
     type_callable(function)(lambda context: signature_for)
     lower_builtin(function, types.VarArg(types.Any))(call)
-    _SOURCES.add(function.__code__.co_filename)
+    if function.__module__.startswith("covshrink."):
+        _SUBROUTINES.append(function)
     return function
 
 
@@ -83,8 +84,10 @@ def allocating_subroutine(function: Function) -> Function:
 # %% ../../nbs/internals/compiling.ipynb #b17ddc0c
 def _checksum(data: bytes) -> int:
     "A checksum of `data` and of the package's subroutines."
-    files = [path for path in map(Path, sorted(_SOURCES)) if "covshrink" in path.parts]
-    return zlib.crc32(b"".join([data, *(path.read_bytes() for path in files if path.is_file())]))
+    files = sorted({Path(f.__code__.co_filename) for f in _SUBROUTINES})
+    used = [f.__globals__.get(name) for f in _SUBROUTINES for name in f.__code__.co_names]
+    constants = repr([value for value in used if isinstance(value, int | float)]).encode()
+    return zlib.crc32(b"".join([data, constants, *(f.read_bytes() for f in files if f.is_file())]))
 
 
 class _CheckedEntry(CompileResultCacheImpl):

@@ -14,10 +14,10 @@ from ..nonlinear.rules import apply_rule
 
 # %% ../../nbs/690_heavy_tails.ipynb #7efec9b5
 def maronna_weights(distances: Floats, p: int, nu: float) -> tuple[Floats, Floats]:
-    "Equation (1), with the median row at 1, and the rescaled distances q."
+    "Equation (1), with the median row at 1, and the rescaled distances."
     middle = chdtri(p, 0.5)  # the median of a χ² with p degrees of freedom
-    q = distances * middle / np.median(distances)
-    return (nu + middle) / (nu + q), q
+    scaled = distances * middle / np.median(distances)
+    return (nu + middle) / (nu + scaled), scaled
 
 # %% ../../nbs/690_heavy_tails.ipynb #181824e2
 def reweighted_spectrum(X: Floats, a: Floats) -> tuple[Floats, Floats, Floats]:
@@ -39,9 +39,9 @@ def yardstick(lam: Floats, d: Floats) -> Floats:
 def plain_robust(X: Floats, nu: float = 4.0, rounds: int = 15) -> tuple[Floats, Floats, Floats]:
     "The robust covariance, the centre and the weights."
     n, p = len(X) - 1, X.shape[1]
-    a, q = maronna_weights(np.sum((X - np.median(X, axis=0)) ** 2, axis=1), p, nu)
+    a, scaled = maronna_weights(np.sum((X - np.median(X, axis=0)) ** 2, axis=1), p, nu)
     for _ in range(rounds):
         centre, lam, V = reweighted_spectrum(X, a)
         d = apply_rule(lam, n).shrunk
-        a, q = maronna_weights(((X - centre) @ V) ** 2 @ (1 / yardstick(lam, d)), p, nu)
-    return (V * d) @ V.T * p / np.mean(a * q), centre, a
+        a, scaled = maronna_weights(((X - centre) @ V) ** 2 @ (1 / yardstick(lam, d)), p, nu)
+    return (V * d) @ V.T * p / np.mean(a * scaled), centre, a

@@ -61,10 +61,9 @@ def _change(new: Floats, old: Floats) -> float:
     return float(np.sqrt(np.mean(np.log(new / old) ** 2)))
 
 
-def _first_weights(rows: _Rows, standardize: bool) -> Floats:
+def _first_weights(rows: _Rows, p: int, standardize: bool) -> Floats:
     "The weights for Euclidean distances from the spatial median."
     size = np.abs(rows.Z)
-    p = int(np.count_nonzero(size.max(axis=0)))
     if standardize:
         unit = np.where((middle := _column_medians(size)) > 0, middle, size.mean(axis=0))
     else:
@@ -131,7 +130,11 @@ class _Loop:
 
     def run(self, max_iter: int, tol: float) -> tuple[_Round, bool]:
         "The last round, and whether the weights had settled."
-        last, before = self.round(_first_weights(self.rows, self.standardize)), None
+        p = int(np.count_nonzero(self.rows.Z.any(axis=0)))
+        last, before = self.round(_first_weights(self.rows, p, self.standardize)), None
+        if (dimension := len(last.sample.eigenvalues)) < p:  # start as if on the columns' span
+            self.n_iter = 0
+            last = self.round(_first_weights(self.rows, dimension, self.standardize))
         while _change(last.proposed, last.weights) >= tol:
             if self.n_iter >= max_iter:
                 return self.round(last.proposed), False

@@ -70,13 +70,20 @@ HASTY_PASSES, NEARLY_SETTLED = 8, 0.3  # the relative change in y² below which 
 
 
 @subroutine
+def _least(xi: float, atom: float) -> float:
+    "A squared height that is as good as zero, and is never divided by as zero."
+    y = EPS * (abs(xi) + EPS * atom)
+    return y * y
+
+
+@subroutine
 def _advance(
     lanes: Floats, i: int, above: float, atom: float, p: float, n: float, tol: float, hasty: bool
 ) -> tuple[float, float, float, float, float, bool]:
     "The next ξ, y² and bracket of lane `i`, the small shift in x still due, and if it is done."
     xi, old, low, high, y = lanes[1, i], lanes[2, i], lanes[3, i], lanes[4, i], lanes[5, i]
     phi, A, B = lanes[6, i] / n, lanes[7, i] / n, lanes[8, i] / n
-    least = (EPS * xi) * (EPS * xi)  # as good as zero, and never a division by it
+    least = _least(xi, atom)
     y2 = old + phi * (phi - 1) / A if abs(phi - 1) > 8 * EPS else old
     y2 = y2 if y2 > least else least
     change = abs(y2 - old) / y2
@@ -99,7 +106,7 @@ def _advance(
     if not low < new < high:  # nothing is left between them
         return xi, y2, low, high, 0.0, True
     y2 += 2 * B / A * (new - xi)
-    least = (EPS * new) * (EPS * new)
+    least = _least(new, atom)
     return new, y2 if y2 > least else least, low, high, 0.0, False
 
 # %% ../../nbs/internals/compiled_kernel.ipynb #4cb76e60
