@@ -3,9 +3,9 @@
 import gzip
 import io
 import os
+import re
 import subprocess
 import sys
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -286,7 +286,7 @@ def test_late_listings_are_counted_even_if_most_of_the_first_rows_are_empty(run)
 
 def test_warnings_name_the_column_in_one_line(run):
     status, said = run(FRAME.assign(stuck=0.1).to_csv())
-    assert status == 0 and "covshrink: warning: Constant column(s) set aside: 'stuck'.\n" in said
+    assert status == 0 and "covshrink: warning: Constant column(s) set aside: 'stuck'." in said
 
 
 def test_the_input_is_never_overwritten(run):
@@ -345,7 +345,7 @@ def test_usage_and_version(capsys):
         with pytest.raises(SystemExit) as stop:
             main(arguments)
         assert stop.value.code == status
-    assert capsys.readouterr().out.endswith(f"covshrink {version('covshrink')}\n")
+    assert capsys.readouterr().out.endswith(f"covshrink {covshrink.__version__}\n")
 
 
 def test_the_demo_shows_nonlinear_shrinkage_ahead(capsys):
@@ -365,3 +365,87 @@ def test_the_installed_command_works_in_a_pipe(tmp_path):
     done = subprocess.run(command, input=DATED.encode(), capture_output=True, cwd=tmp_path)
     assert done.returncode == 0 and b"Read 24 rows" in done.stderr
     assert_close(result(io.BytesIO(done.stdout)), covshrink.shrink(X, method="qis"))
+
+
+def test_the_correlation_matrix(run):
+    assert "correlation matrix" in run(DATED, "--correlation")[1]
+    covariance = covshrink.shrink(X)
+    deviations = np.sqrt(covariance.diagonal())
+    assert_close(result(), covariance / np.outer(deviations, deviations))
+
+
+def test_auto_takes_gaps_and_counts_them(run):
+    frame = FRAME.copy()
+    frame.iloc[:3, 1] = frame.iloc[7, 0] = np.nan
+    assert "--method auto" in run(frame.to_csv())[1]
+    flags = ["--method", "auto", "--missing", "-1e30", "--plot", "plot.svg"]
+    status, said = run(frame.fillna(-1e30).to_csv(), *flags)
+    assert status == 0 and "Missing values: 4 of 72." in said
+    assert_close(result(), covshrink.AutoShrinkage().fit(frame).covariance_, 1e-6)
+    assert "Infinite values" in run(frame.fillna(np.inf).to_csv(), "--method", "auto")[1]
+
+
+def test_dynamic_forecasts_from_a_ragged_long_table_in_any_order(run):
+    frame = FRAME.copy()
+    frame.iloc[:5, 0] = np.nan
+    long = frame.melt(ignore_index=False).dropna().to_csv(date_format="%d/%m/%Y")
+    flags = "--method dynamic --horizon 21 --long date,variable,value --plot plot.svg"
+    status, said = run(long, *flags.split())
+    assert status == 0 and "Missing values: 5 of 72." in said and "warning" not in said
+    assert_close(result(), covshrink.DynamicShrinkage().fit(frame).forecast(21))
+
+
+MONTHS = pd.date_range("1967-09-01", periods=24, freq="MS", name="date")
+DATE_FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%Y%m", "%Y%m%d", "%b %Y", "%d-%b-%y"]
+
+
+@pytest.mark.parametrize("form", [*DATE_FORMATS, "%m/%d/%Y %I:%M %p", "parts", "serial"])
+def test_dynamic_refuses_dates_out_of_order_however_they_are_written(run, form):
+    index = {
+        "parts": pd.MultiIndex.from_arrays([MONTHS.month, MONTHS.year], names=["month", "year"]),
+        "serial": (MONTHS - pd.Timestamp("1899-12-30")).days,
+    }.get(form, MONTHS)
+    frame = FRAME.set_axis(index)
+    status, said = run(frame.to_csv(date_format=form), "--method", "dynamic")
+    assert status == 0 and "warning" not in said
+    for order, line in [([*range(9), 10, 9, *range(11, 24)], 12), (range(23, -1, -1), 3)]:
+        status, said = run(frame.iloc[list(order)].to_csv(date_format=form), "--method", "dynamic")
+        assert status == 1 and "out of order" in said and f"line {line}," in said
+
+
+SPOKEN = {
+    "a covariance matrix": (FRAME.cov().to_csv(), "", "looks like a covariance matrix"),
+    "units": ((FRAME * [1e-9, 1, 1e9]).to_csv(), "", "Use --standardize"),
+    "square": (pd.DataFrame(correlated(21, 20)).to_csv(), "--method qis", "Use --method quest"),
+    "prices": ((FRAME.abs() + 1).to_csv(), "--method dynamic", "--method dynamic needs returns."),
+    "repeated rows": (
+        pd.DataFrame(correlated(6, 20)[[0, *range(6)]]).to_csv(),
+        "",
+        "--method auto",
+    ),
+    "a constant": (FRAME.assign(X=1.0).to_csv(), "", "'X'"),
+    "overflow": ((FRAME * 1e200).to_csv(), "", "Rescale the table"),
+}
+
+
+@pytest.mark.parametrize("kind", SPOKEN)
+def test_the_library_s_messages_name_flags(run, kind):
+    content, flags, words = SPOKEN[kind]
+    said = run(content, *flags.split())[1]
+    assert words in said and not re.search(r"\w=|\w\((?!s\))|Shrinkage|\w_\w| X\b", said), said
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--horizon 5",
+        "--method dynamic --horizon 0",
+        "--method dynamic --standardize",
+        "--method auto --loss stein",
+        "--precision --correlation",
+        "--long a,b,c --transpose",
+    ],
+)
+def test_flags_that_do_not_go_together(flags):
+    with pytest.raises(SystemExit, match="2"):
+        main(["in.csv", *flags.split()])
