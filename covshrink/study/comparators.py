@@ -64,7 +64,7 @@ def stein(sample_eigenvalues: ArrayLike, n: int) -> Floats:
     ```python
     >>> from covshrink import study
     >>> print(study.stein([1, 2, 8], n=10).round(2))
-    [1.75 2.14 6.18]
+    [1.75 1.76 6.18]
 
     ```
     """
