@@ -133,6 +133,16 @@ def test_columns_dependent_by_accident_get_an_ordinary_variance(rng):
     assert np.linalg.eigvalsh(model.correlation_)[0] > 0.1
 
 
+def test_one_wild_cell_cannot_inflate_the_other_columns_without_bound(rng):
+    X = rng.standard_normal((100, 8)) * np.geomspace(1, 1e6, 8)
+    clean = X.var(axis=0)
+    X[40, 2] *= 1e9
+    with pytest.warns(DataWarning, match=r"times the sample's.*column\(s\) 2;"):
+        model = AutoShrinkage().fit(X)
+    assert np.median(model.covariance_.diagonal() / clean) < 30
+    assert model.held_out_distances_[40] > 1e12
+
+
 def test_a_true_low_rank_keeps_its_total_variance(rng):
     X = rng.standard_normal((300, 12)) @ rng.standard_normal((12, 50))
     with pytest.warns(DataWarning, match="rank, 12 of 50"):

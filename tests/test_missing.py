@@ -95,6 +95,14 @@ def test_every_kind_of_gap_beats_filling_with_means(kind, rows, p, rng):
     assert kl_loss(ours, truth) < kl_loss(baseline, truth)
 
 
+def test_a_large_column_that_starts_late_does_not_run_away(rng):
+    X = rng.standard_normal((160, 40)) + rng.standard_normal((160, 1))
+    X = X * np.r_[30, np.ones(39)] / np.sqrt(rng.chisquare(5, (160, 1)) / 3)
+    X[:135, 0] = np.nan
+    model = AutoShrinkage().fit(X)
+    assert 0.4 < model.covariance_[0, 0] / (2 * 30**2) < 2.5
+
+
 def test_every_way_to_mark_a_gap_gives_one_result(model):
     frame = pd.DataFrame(RAGGED, columns=LABELS)
     masked = np.ma.masked_array(np.nan_to_num(RAGGED, nan=1e9), np.isnan(RAGGED))

@@ -29,7 +29,7 @@ from ..core.arguments import EPS, Floats, Indices, check_flag, check_weights, qu
 from ..core.base import SpectralEstimator
 from ..core.eigensystem import Eigensystem
 from ..core.memory import check_fits_in_memory
-from ..core.table import as_table, matching_table, remember_columns
+from ..core.table import Table, as_table, matching_table, remember_columns
 from ..core.target import as_target
 from ..penalized.validation import random_source
 
@@ -60,7 +60,28 @@ def _progress(shown: bool) -> Iterator[Callable[[], object]]:
     with tqdm(desc="AutoShrinkage", unit=" fits") as bar:
         yield bar.update
 
+# %% ../../nbs/internals/auto_estimator.ipynb #a66ce024
+_INFLATED = 3.0  # times the sample's variances; on most real tables the blend stays under 1.5
+_FEW_CELLS = 5  # a column is wild if about so few cells make up its variance
 
+
+def _warn_if_inflated(fit: Fit, table: Table) -> None:
+    "Say so if held-out rows made the blend far wider than the sample."
+    if (factor := np.median(fit.blend.variances())) < _INFLATED:
+        return
+    standardized = fit.blender.table
+    squares = standardized.rows.values**2
+    cells = squares.sum(axis=0) ** 2 / np.sum(squares**2, axis=0)
+    wild = standardized.active[cells < min(_FEW_CELLS, len(squares) / 10)]
+    cause = "The rows drift, or a few are wild; see pvalues()."
+    if wild.size:
+        cause = f"A few wild cells rule column(s) {table.name(wild)}; set any errors to NaN."
+    warn(
+        f"The estimated variances are typically {factor:.1f} times the sample's, because held-out "
+        f"rows varied far more than the others predicted. {cause}"
+    )
+
+# %% ../../nbs/internals/auto_estimator.ipynb #0d725a60
 def _like(X: Any, values: Floats) -> Any:
     "`values`, which has the shape of `X`, with the labels of `X`."
     if hasattr(X, "iloc"):  # pandas
@@ -196,6 +217,7 @@ class AutoShrinkage(SpectralEstimator):
             recipe = Recipe(table, weights, splits, target, *options, tick)
             fit = stochastic_em(recipe, values, rng) if incomplete else recipe.fit(values)
         fit.blender.table.report(self.null_space)
+        _warn_if_inflated(fit, table)
         remember_columns(self, table)
         self._keep(fit, given, kept, weights)
         self._report(fit, held)

@@ -41,9 +41,9 @@ def _of_known_kind(sample: SampleSpectrum) -> bool:
     return bool(copies + sum_to_zero >= len(V) - V.shape[1])
 
 
-def _confirmed(rows: Floats, vectors: Floats) -> bool:
-    "Whether the rows span `vectors` without the help of any one block of them."
-    orthonormal = np.linalg.qr(rows @ vectors)[0]
+def _confirmed(rows: Floats, lacking: int) -> bool:
+    "Whether `rows`, which lack so many dimensions, keep their span without any one block."
+    orthonormal = np.linalg.svd(rows, full_matrices=False)[0][:, : rows.shape[1] - lacking]
     blocks = np.array_split(orthonormal, min(_BLOCKS, len(rows)))
     return all(np.linalg.norm(block, 2) ** 2 < 1 - _LEFT for block in blocks)
 
@@ -54,7 +54,8 @@ def _believed(rows: Floats, sample: SampleSpectrum) -> bool:
     involved = 1 - np.sum(sample.vectors**2, axis=1) > INVOLVED
     if _sparse_columns(rows[:, involved]):
         return False
-    return _of_known_kind(sample) or _confirmed(rows, sample.vectors)
+    p, rank = sample.vectors.shape
+    return _of_known_kind(sample) or _confirmed(rows[:, involved], p - rank)
 
 # %% ../../nbs/internals/standardized_table.ipynb #433670de
 @dataclass(frozen=True)

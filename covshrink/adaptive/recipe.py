@@ -86,8 +86,9 @@ def held_out_distances(blender: Blender, choice: Choice, values: Floats | None =
     total, times = np.zeros(len(rows.values)), np.zeros(len(rows.values))
     for split in choice.splits:
         if values is None:
-            weights = 1 if rows.weights is None else rows.weights[split.test]
-            distances = split.held_out.parts(choice.beta)[1] / weights
+            unseen = rows.values[split.test] - split.mean
+            unseen = unseen if blender.basis is None else unseen @ blender.basis
+            distances = replace(split.held_out, rows=unseen).parts(choice.beta)[1]
         else:
             system = blender.system(split.held_out, choice.beta)
             system = replace(system, rest=system.rest or float(system.values.min()))

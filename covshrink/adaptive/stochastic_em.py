@@ -7,6 +7,7 @@ __all__ = ['MAX_ROUNDS', 'check_columns', 'stochastic_em']
 
 # %% ../../nbs/internals/stochastic_em.ipynb #d3243c05
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from .conditional import Gaps, condition
 from .coordinates import Standardized, restored
 from .held_out import decomposed, low_rank_mean
 from .recipe import Fit, Recipe, held_out_distances
-from .search import SCREEN_FROM, Blender
+from .search import SCREEN_FROM
 from ..core.arguments import Floats, warn
 from ..core.eigensystem import Eigensystem
 from ..core.table import Table, listed
@@ -41,6 +42,9 @@ def check_columns(table: Table, values: Floats) -> None:
         warn(f"These columns have so few values that their estimates are rough: {named(few)}.")
 
 # %% ../../nbs/internals/stochastic_em.ipynb #72ee3001
+_MOST_UNSEEN = (
+    3.0  # the draws' deviation over the observed cells'; the upper 1% of a Gaussian has 3.2
+)
 _PRIOR_CELLS = 4.0  # a row's size is judged as under Student's law with 4 degrees of freedom
 
 
@@ -50,6 +54,7 @@ class _Chain:
 
     values: Floats
     gaps: Gaps
+    deviations: Floats  # of the observed cells
     rng: Any
     mirror: Floats | None = None  # the last round's white noise, if it is still to be reused
 
@@ -63,7 +68,7 @@ class _Chain:
         size = np.maximum(np.abs(low - mean), np.abs(high - mean)) + constant
         deviations = size * np.sqrt(np.nanmean(((values - mean) / size) ** 2, axis=0))
         drawn = mean + deviations * rng.standard_normal(values.shape)
-        return cls(np.where(gaps.mask, drawn, values), gaps, rng)
+        return cls(np.where(gaps.mask, drawn, values), gaps, deviations, rng)
 
     def _white_noise(self) -> Floats:
         if self.mirror is None:
@@ -72,10 +77,11 @@ class _Chain:
             white, self.mirror = -self.mirror, None
         return np.asarray(white)
 
-    def redraw(self, blend: Eigensystem, table: Standardized) -> None:
+    def redraw(self, blend: Eigensystem, table: Standardized) -> Floats:
         system, mean = restored(blend, table, "floor"), table.whole.mean
         scale = np.array(system.scale)
-        scale[table.active] *= table.units / np.sqrt(system.variances()[table.active])
+        wanted = np.minimum(table.units, _MOST_UNSEEN * self.deviations[table.active])
+        scale[table.active] *= wanted / np.sqrt(system.variances()[table.active])
         system = replace(system, scale=scale)
         given = condition(system, self.values - mean, self.gaps, self._white_noise())
         cells = np.count_nonzero(~self.gaps.mask, axis=1)
@@ -83,6 +89,7 @@ class _Chain:
         sizes = np.sqrt((_PRIOR_CELLS + relative) / (_PRIOR_CELLS + cells))
         drawn = mean + given.filled + sizes[:, None] * given.noise
         np.copyto(self.values, drawn, where=self.gaps.mask)
+        return self.values
 
 # %% ../../nbs/internals/stochastic_em.ipynb #e02afe9a
 _MOST_FORCED, MAX_ROUNDS = 30, 200
@@ -149,42 +156,47 @@ class _Average:
             return low_rank_mean(scaled), mean
         return decomposed(self.total / np.outer(table.units, table.units) / len(self.means)), mean
 
-# %% ../../nbs/internals/stochastic_em.ipynb #7b56c6f5
+# %% ../../nbs/internals/stochastic_em.ipynb #2c051d12
+_UNIT_FREE = {"plain": "standardized", "robust": "robust_standardized", "identity": "diagonal"}
 _FIRST_WEIGHTS = {"standardized": 0.95, "diagonal": 0.05}
 _CHOOSE_AT = (2, 7, 15, 31, 63)
 
 
+def _unit_free(weights: dict[str, float]) -> dict[str, float]:
+    moved: dict[str, float] = defaultdict(float)
+    for name, weight in weights.items():
+        moved[_UNIT_FREE.get(name, name)] += weight
+    return moved
+
+# %% ../../nbs/internals/stochastic_em.ipynb #7b56c6f5
 def stochastic_em(recipe: Recipe, values: Floats, rng: Any) -> Fit:
     "The blend for a table with gaps, in which every row has some value."
     chain = _Chain.start(values, recipe.assume_centered, rng)
     if not len(chain.gaps.order):  # only constant columns had gaps
         return recipe.fit(chain.values)
-    missing = float(chain.gaps.mask.mean(axis=0).max())
-    allowed = _error_allowed(values.shape[1])
+    missing, allowed = float(chain.gaps.mask.mean(axis=0).max()), _error_allowed(values.shape[1])
     monitor, weights = _Monitor.of(missing, allowed), _FIRST_WEIGHTS
 
-    def advance(blender: Blender, weights: dict[str, float]) -> Eigensystem:
-        blend = blender.blend(weights)
-        chain.redraw(blend, blender.table)
-        recipe.tick()
-        return blend
-
+    blender = recipe.blender(chain.values)
     while not monitor.settled and len(monitor.path) < MAX_ROUNDS:
-        blender = recipe.blender(chain.values)
         if len(monitor.path) in _CHOOSE_AT:
             weights = recipe.choose(blender, rough=True).weights
-        monitor.record(advance(blender, weights), blender.table)
+        blend = blender.blend(_unit_free(weights))
+        monitor.record(blend, blender.table)
+        blender = recipe.blender(chain.redraw(blend, blender.table))
+        recipe.tick()
 
-    blender = recipe.blender(chain.values)
     choice = recipe.choose(blender)
     distances = held_out_distances(blender, choice, values)
     most = _MOST_WIDE if blender.menu.low_rank else _MOST_AVERAGED
     count = min(max(2 * round(missing / allowed / 2), _FEWEST_AVERAGED), most)
     average = _Average(blender.menu.low_rank)
-    for _ in range(count - 1):
-        average.add(advance(blender, choice.weights), blender.table)
-        blender = recipe.blender(chain.values)
     average.add(blender.blend(choice.weights), blender.table)
-    rounds = len(monitor.path) + count
+    for _ in range(count - 1):
+        blend = blender.blend(_unit_free(choice.weights))
+        blender = recipe.blender(chain.redraw(blend, blender.table))
+        average.add(blender.blend(choice.weights), blender.table)
+        recipe.tick()
     blend, mean = average.result(blender.table)
+    rounds = len(monitor.path) + count
     return Fit(blender, blend, mean, choice, distances, monitor.settled, rounds)
