@@ -15,7 +15,7 @@ import numpy as np
 from ..core.arguments import EPS, Floats, Indices
 from ..core.compiling import allocating_subroutine, compiled, subroutine
 from .atoms import HIDDEN_ATOMS
-from .compiled import LANE_ROWS, LANES, clear, sweep
+from .compiled import sweep
 from .compiled_groups import cut_groups, guess_atoms, place_atoms
 from .generalised import generalised_sweep
 from .marchenko_pastur import Population
@@ -185,7 +185,7 @@ def _minimise(
     "Move `unknowns` to the minimum. Return the evaluations, negated if they ran out."
     means, weights, above, halves, matching = groups
     counts, span, a, b = atoms
-    vectors, x, memory, theta, slope, matrix, factor, lanes = work
+    vectors, x, memory, theta, slope, matrix, factor = work
     trial, tau, mass, pull = vectors[0], vectors[1], vectors[2], vectors[3]
     curvature, downhill, spare = vectors[4], vectors[5], vectors[6]
     for k in range(len(tau)):
@@ -198,9 +198,7 @@ def _minimise(
             tau[k] = math.exp(level)
         if rows is None:
             tol = COUNT_TOLERANCE * strength
-            sweep(
-                tau, counts, n, tol, above, halves, matching, memory, x, theta, slope, spare, lanes
-            )
+            sweep(tau, counts, n, tol, above, halves, matching, memory, x, theta, slope, spare)
         else:
             spectra = tau, mass, rows[0], rows[1]
             generalised_sweep(
@@ -225,6 +223,13 @@ def _minimise(
     return -(max_steps + 1)
 
 # %% ../../nbs/internals/fast_fit.ipynb #33dc40b8
+@subroutine
+def _clear(values: Floats) -> None:
+    for i in range(len(values)):
+        for j in range(values.shape[1]):
+            values[i, j] = 0.0
+
+
 @allocating_subroutine
 def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> Floats:
     "The group `means`, as they would roughly be for equal rows."
@@ -236,7 +241,7 @@ def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> F
     for i in range(G):
         matching[i], result[i] = 0, means[i] / means[G // 2]
     for uneven in range(2):
-        clear(memory)
+        _clear(memory)
         a, a_mass = (rows[0], rows[1]) if uneven else (single[0], single[0])
         spectra = single[0], single[1], a, a_mass
         generalised_sweep(
@@ -275,10 +280,9 @@ def _fit(
         np.empty(((G + 3) // 4 * 4, K)),
         np.empty((G + 1, K)),
     )
-    clear(memory)
-    clear(slope)
-    lanes = np.empty((LANE_ROWS, G + LANES))
-    work = by_atom, x, memory, np.empty((G, K)), slope, np.empty((K, K)), np.empty((K, K)), lanes
+    _clear(memory)
+    _clear(slope)
+    work = by_atom, x, memory, np.empty((G, K)), slope, np.empty((K, K)), np.empty((K, K))
     groups, atoms = (means, weights, above, halves, matching), (counts, span, a, b)
     n_iter = _minimise(groups, atoms, n, rows, strength, max_steps, tau, theta, work)
 
