@@ -17,6 +17,9 @@ website:
         contents:
           - index.ipynb
           - which_estimator.ipynb
+      - section: Tutorials
+        contents:
+          - tutorials/gaps_and_outliers.ipynb
       - section: Derivations
         contents:
           - section: The problem
@@ -76,11 +79,13 @@ website:
             contents:
               - 695_preparing_rows.ipynb
               - 700_blending.ipynb
+              - 720_missing_values.ipynb
               - 740_forecasts.ipynb
       - section: How-to guides
         contents:
           - guides/messy_data.ipynb
           - guides/large_data.ipynb
+          - guides/stacks_and_complex_data.ipynb
           - guides/other_libraries.ipynb
           - guides/command_line.ipynb
           - guides/simulation_studies.ipynb
@@ -97,12 +102,12 @@ website:
               - evidence/burda_jarosz_2022.ipynb
           - section: Time and memory
             contents:
-              - evidence/benchmarks.ipynb
-              - evidence/penalised_speed.ipynb
-              - evidence/correlated_benchmark.ipynb
-              - evidence/size_benchmark.ipynb
+              - evidence/timings.ipynb
           - section: Accuracy
             contents:
+              - evidence/real_tables.ipynb
+              - evidence/gaps.ipynb
+              - evidence/accuracy.ipynb
               - evidence/dependent_rows_in_simulation.ipynb
               - evidence/dependent_rows_in_real_data.ipynb
       - section: Reference
@@ -119,6 +124,7 @@ website:
               - reference/api_study.ipynb
               - reference/api_extending.ipynb
           - reference/installing.ipynb
+          - reference/upgrading.ipynb
           - reference/notation.ipynb
           - reference/references.ipynb
       - section: Internals
@@ -217,8 +223,16 @@ website:
           - section: The command
             contents:
               - internals/written_numbers.ipynb
+              - internals/unpacking_files.ipynb
               - internals/file_cells.ipynb
+              - internals/labels_and_variables.ipynb
+              - internals/suspect_rows.ipynb
+              - internals/finding_the_header.ipynb
               - internals/finding_the_table.ipynb
+              - internals/stored_tables.ipynb
+              - internals/gap_codes.ipynb
+              - internals/long_tables.ipynb
+              - internals/reading_a_file.ipynb
               - internals/writing_results.ipynb
               - internals/the_demo.ipynb
               - internals/the_command.ipynb
@@ -230,6 +244,7 @@ website:
               - internals/book_derivatives.ipynb
               - internals/book_style.ipynb
               - internals/book_timing.ipynb
+              - internals/scoring_real_tables.ipynb
 
 format:
   html:
