@@ -25,7 +25,8 @@ def _probes(p: int) -> Floats:
     "Rows v whose outer products sum to the identity: exactly if p is small, else on average."
     if p <= _PROBES:
         return np.eye(p)
-    return np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, p)) / np.sqrt(_PROBES)
+    signs: Floats = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, p))
+    return np.asarray(signs / np.sqrt(_PROBES))
 
 
 def _information(images: Floats, count: float) -> Floats:
