@@ -280,3 +280,11 @@ def test_mne_finds_the_rank_and_whitens_new_data(name):
     whitener, _ = mne.cov.compute_whitener(noise, raw.info, pca=True, verbose="error")
     white = np.c_[eeg, meg][300:] @ whitener.T
     assert white.shape[1] == 41 and white.var() == pytest.approx(1, abs=0.15)
+
+
+def test_returns_may_be_a_dask_array(prices):
+    import dask.array as da
+
+    returns = prices.pct_change()[1:].to_numpy()
+    C = annualized_covariance(da.from_array(returns, (20, 20)), returns_data=True)
+    assert_close(C, 252 * shrink(returns), 1e-6)

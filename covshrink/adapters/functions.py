@@ -38,7 +38,7 @@ def riskless_columns(returns: Floats) -> Indices:
     if not judged.size:
         return judged
     volatility = np.nanstd(returns[:, judged], axis=0)
-    return judged[volatility <= RISKLESS * volatility.max()]
+    return np.asarray(judged[volatility <= RISKLESS * volatility.max()])
 
 # %% ../../nbs/internals/adapter_functions.ipynb #e91e8673
 def _returns_of(table: Table, prices: Floats, log_returns: bool) -> Floats:
@@ -108,11 +108,13 @@ def annualized_covariance(
     if check_vector("frequency", [frequency])[0] <= 0:
         raise ValueError(f"frequency must be positive; got {frequency!r}.")
     table, model = as_table(prices), fresh(estimator)
+    if returns_data and table.distributed:  # a Dask array gives only its moments
+        return pd.DataFrame(frequency * model.fit(prices).covariance_)
     rows = table.rows(allow_nan=returns_data or takes_gaps(model))
     is_pandas = isinstance(prices, pd.DataFrame)
     dates, labels = prices.axes if is_pandas else (pd.RangeIndex(len(rows)), table.columns)
     if returns_data:
-        returns = pd.DataFrame(table.values, dates, labels)
+        returns = prices if is_pandas else pd.DataFrame(table.values, dates, labels)
     else:
         returns = pd.DataFrame(_returns_of(table, rows, log_returns), dates[1:], labels)
     return pd.DataFrame(frequency * _covariance(model, returns.dropna(how="all")), labels, labels)

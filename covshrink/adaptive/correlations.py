@@ -111,10 +111,11 @@ class RunningCorrelation(Stored):
         P = inverse(self._blend(self.candidates))
         done = complete(self.standardised[:waiting, series], P)
         rows[:, series] = done.rows
-        if len(series) > 1:
-            rows *= np.sqrt(done.weights())[:, None]
+        weights = done.weights() if len(series) > 1 else np.ones(waiting)
+        rows *= np.sqrt(weights)[:, None]
+        size = np.sqrt(weights @ done.distances / done.counts.sum())  # of a weighted row
         spread = np.zeros((len(series) * waiting - done.counts.sum(), rows.shape[1]))
-        spread[:, series] = np.concatenate(done.spread)
+        spread[:, series] = size * np.concatenate(done.spread)
         age = np.arange(waiting)[::-1]
         rows, age = np.vstack([rows, spread]), np.append(age, age.repeat(len(series) - done.counts))
         scatters = np.empty_like(self.scatters)

@@ -219,13 +219,13 @@ class DynamicShrinkage(SpectralEstimator):
     @property
     def eigenvalues_(self) -> Floats:  # type: ignore[override]
         "The eigenvalues of `covariance_`, ascending."
-        return np.linalg.eigvalsh(self.covariance_)
+        return np.asarray(np.linalg.eigvalsh(self.covariance_), dtype=np.float64)
 
     @property
     def sample_eigenvalues_(self) -> Floats:  # type: ignore[override]
         "The eigenvalues of the forecast with its slowest correlations, unshrunk."
         unshrunk = self._fitted_state().covariance(self.horizon, shrunk=False)
-        return np.maximum(np.linalg.eigvalsh(unshrunk), 0)
+        return np.asarray(np.maximum(np.linalg.eigvalsh(unshrunk), 0))
 
     def _fitted(self) -> Eigensystem:
         covariance = self.covariance_

@@ -72,7 +72,7 @@ def lag_proportions(horizon: int) -> Floats:
     lags = np.arange(1, min(horizon, LAGS[-1]) + 1)
     counts = [np.interp(np.log(lags), np.log(LAGS), unit).sum() for unit in np.eye(len(LAGS))]
     counts[-1] += horizon - len(lags)
-    return np.array(counts) / horizon
+    return np.asarray(np.array(counts) / horizon)
 
 # %% ../../nbs/740_forecasts.ipynb #ea906aae
 def assemble(R: Floats, residual: Floats, market: Floats) -> Floats:

@@ -148,7 +148,8 @@ class MarketModel(Stored):
 
     def _levels(self) -> Floats:
         "The variances that the mean absolute residuals would imply for a Gaussian."
-        return np.maximum(np.pi / 2 * self.sizes.mean**2, LEAST * self.volatility**2)
+        levels = np.pi / 2 * self.sizes.mean**2
+        return np.asarray(np.maximum(levels, LEAST * self.volatility**2))
 
     def _means(self) -> Floats:
         "The eight means of each asset, p × 8."
