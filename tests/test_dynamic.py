@@ -46,7 +46,7 @@ def clean(rows=400):
 
 
 def ratios(C, reference):
-    """The variance that `C` gives over that which `reference` gives, at its extremes and between."""
+    """The eigenvalues of `C` relative to `reference`, ascending."""
     return np.sort(np.linalg.eigvals(np.linalg.solve(reference, C)).real)
 
 
@@ -93,7 +93,7 @@ def test_under_garch_it_follows_the_true_forecast_at_each_horizon():
 def test_it_follows_a_change_of_regime():
     louder = fit(np.vstack([X[:340], 4 * X[340:]]))
     assert 11 < np.trace(louder.forecast(5)) / np.trace(TRUTH) < 22
-    unpegged = fit(np.vstack([X[:370] * np.r_[1e-3, np.ones(11)], X[370:]]))
+    unpegged = fit(np.vstack([X[:350] * np.r_[1e-3, np.ones(11)], X[350:]]))
     assert 0.3 < unpegged.covariance_[0, 0] / TRUTH[0, 0] < 2
     signs = np.where(np.arange(12) < 2, -1, 1)
     turned = fit(np.vstack([X * signs, X, X[::-1]])).forecast(21)
@@ -196,6 +196,12 @@ def test_a_bad_tick_does_not_poison_later_forecasts(row, p):
     assert_within(fit(data).forecast(21), fit(X[:, :p]).forecast(21), 1.3)
 
 
+def test_a_price_that_flips_between_split_and_unsplit_does_not_poison_them():
+    data, unsplit = X.copy(), np.random.default_rng(0).random(400) < 0.05
+    data[1:, 0] += 69 * np.diff(unsplit.astype(int))
+    assert_within(fit(data).forecast(21), clean().forecast(21), 1.3)
+
+
 @pytest.mark.parametrize("size", [20, 1000])
 def test_a_crash_raises_the_forecast_and_then_fades(size):
     data = X.copy()
@@ -221,7 +227,13 @@ def test_prices_get_a_warning_whole_short_or_streamed():
 
 def test_dates_out_of_order_are_refused_and_change_nothing():
     dates = SHORT.index
-    for index in dates, dates.to_period("D"), dates.date, dates.astype(str), dates.tz_localize("UTC"):
+    for index in (
+        dates,
+        dates.to_period("D"),
+        dates.date,
+        dates.astype(str),
+        dates.tz_localize("UTC"),
+    ):
         frame = SHORT.set_axis(index)
         for data in frame[::-1], frame.iloc[[0, 1, 1, 2]], frame.iloc[[0, 2, 1, 3]]:
             with pytest.raises(ValueError, match="out of order"):

@@ -70,7 +70,7 @@ class DynamicShrinkage(SpectralEstimator):
 
     NaN means not traded, and so do the zeros of a holiday or of a stale price. Rows in which
     nothing traded are skipped, so forecasts are per trading row. Moves beyond 5 standard
-    deviations are cut to that size, and those beyond 25 count as missing.
+    deviations are cut to that size, and lone moves beyond about 13 count as missing.
 
     Every column gets a forecast. A new asset starts as a typical one, and stands on its own
     record after 60 trades. After 10 rows without a trade an asset is finished until it trades
