@@ -46,7 +46,7 @@ def _translate(function: Callable[..., Any], arguments: Any, allocates: bool) ->
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.fastmath = allocates, "numpy", FastMathOptions(_FAST_MATH)
     typing, target = cpu_target.typing_context, cpu_target.target_context
-    library = _Unoptimised(target.codegen(), function.__name__)
+    library = _Unoptimised(target.codegen(), function.__name__)  # type: ignore[no-untyped-call]
     return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
 # %% ../../nbs/internals/compiling.ipynb #bb319eb3
@@ -92,14 +92,14 @@ def _checksum(data: bytes) -> int:
 
 class _CheckedEntry(CompileResultCacheImpl):
     def reduce(self, result: Any) -> tuple[int, bytes]:
-        data = dumps(super().reduce(result))
+        data = dumps(super().reduce(result))  # type: ignore[no-untyped-call]
         return _checksum(data), data
 
     def rebuild(self, context: Any, entry: tuple[int, bytes]) -> Any:
         checksum, data = entry
         if checksum != _checksum(data):
             return None
-        return super().rebuild(context, pickle.loads(data))
+        return super().rebuild(context, pickle.loads(data))  # type: ignore[no-untyped-call]
 
 
 class _CheckedCache(FunctionCache):
@@ -107,15 +107,15 @@ class _CheckedCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            return super().load_overload(signature, context)  # type: ignore[no-untyped-call]
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
-                self.flush()
+                self.flush()  # type: ignore[no-untyped-call]
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):  # a full disk, or a damaged index that could not be replaced
-            super().save_overload(signature, result)
+            super().save_overload(signature, result)  # type: ignore[no-untyped-call]
 
 # %% ../../nbs/internals/compiling.ipynb #b2a56219
 def compiled(function: Callable[..., Any]) -> Any:
@@ -124,5 +124,5 @@ def compiled(function: Callable[..., Any]) -> Any:
     dispatcher: Any = numba.njit(nogil=True, **options)(function)
     if function.__module__ != "__main__":
         with suppress(RuntimeError):  # no writable folder for the cache
-            dispatcher._cache = _CheckedCache(function)
+            dispatcher._cache = _CheckedCache(function)  # type: ignore[no-untyped-call]
     return dispatcher

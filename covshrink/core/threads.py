@@ -56,7 +56,8 @@ class _Blas:
 BLAS = _Blas()
 
 # %% ../../nbs/internals/threads.ipynb #bf072168
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 
 def check_jobs(n_jobs: object) -> None:

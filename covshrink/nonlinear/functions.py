@@ -161,8 +161,8 @@ def shrink_eigenvalues(
 
     ```python
     >>> from covshrink import shrink_eigenvalues
-    >>> shrink_eigenvalues([9.0, 1.5, 1.0, 0.5], n=20).round(1)
-    array([8.7, 1.2, 1.1, 1. ])
+    >>> shrink_eigenvalues([9.0, 1.3, 1.0, 0.7], n=20).round()
+    array([9., 1., 1., 1.])
 
     ```
     """

@@ -45,19 +45,44 @@ def _predict(pop: Population, method: str) -> tuple[Floats, Floats]:
 def quest(tau: ArrayLike, n: int, *, method: str = "exact") -> Floats:
     """The sample eigenvalues to expect from population eigenvalues `tau`, ascending.
 
-    - `tau`: the p population eigenvalues, in any order. Ties and zeros are allowed.
-    - `n`: the degrees of freedom: the rows, less one if the mean is estimated.
-    - `method`: `"exact"` uses closed forms; `"grid"` is the algorithm of Ledoit and Wolf (2017).
+    - `tau` (array, p): the population eigenvalues, in any order. Ties and zeros are allowed.
+    - `n` (int): the degrees of freedom: the rows, less one if the mean is estimated.
+    - `method` (str): `"exact"` uses closed forms; `"grid"` is the algorithm of Ledoit and Wolf
+      (2017).
+
+    Example:
+
+    ```python
+    >>> from covshrink import quest
+    >>> quest([1, 1], n=2).round(1)
+    array([0.2, 1.8])
+
+    ```
     """
     pop, unit = checked_population(tau, n)
     return np.append(np.zeros(pop.p - pop.rank), unit * _predict(pop, method)[0])
 
 # %% ../../nbs/internals/quest.ipynb #3b1f4c5b
 def quest_jacobian(tau: ArrayLike, n: int, *, method: str = "exact") -> Floats:
-    """The p × p derivative of `quest`, with the same arguments.
+    """The p × p derivative of `quest`.
 
     Entry (i, j) is the derivative of the ith smallest sample eigenvalue with respect to
     `tau[j]`. Where `tau[j]` is zero it is the derivative from above.
+
+    - `tau` (array, p): the population eigenvalues, in any order. Ties and zeros are allowed.
+    - `n` (int): the degrees of freedom: the rows, less one if the mean is estimated.
+    - `method` (str): `"exact"` uses closed forms; `"grid"` is the algorithm of Ledoit and Wolf
+      (2017).
+
+    Example:
+
+    ```python
+    >>> from covshrink import quest_jacobian
+    >>> quest_jacobian([1, 1], n=2).round(1)
+    array([[0.1, 0.1],
+           [0.9, 0.9]])
+
+    ```
     """
     pop, unit = checked_population(tau, n)
     values, zeros = np.asarray(tau, dtype=np.float64) / unit, pop.p - pop.rank
