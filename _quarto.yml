@@ -19,6 +19,7 @@ website:
           - which_estimator.ipynb
       - section: Tutorials
         contents:
+          - tutorials/portfolio.ipynb
           - tutorials/gaps_and_outliers.ipynb
       - section: Derivations
         contents:
