@@ -10,7 +10,7 @@ __all__ = ['AutoShrinkage']
 
 # %% ../../nbs/internals/auto_estimator.ipynb #81366954
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any, Self
 
@@ -31,9 +31,13 @@ from ..core.eigensystem import Eigensystem
 from ..core.memory import check_fits_in_memory
 from ..core.table import Table, as_table, matching_table, remember_columns
 from ..core.target import as_target
+from ..core.threads import BLAS
 from ..penalized.validation import random_source
 
 # %% ../../nbs/internals/auto_estimator.ipynb #a352fc8b
+_THREADS_PAY = 5e7  # multiplications in a sample covariance: about 250 columns of 800 rows
+
+
 def _kept_rows(values: Floats, sample_weight: ArrayLike | None) -> tuple[Indices, Floats | None]:
     "The rows that have some value and some weight, and their weights if those are unequal."
     weights = np.ones(len(values))
@@ -213,7 +217,9 @@ class AutoShrinkage(SpectralEstimator):
         splits = requested_splits(self.cv, given, y, groups, kept)
         target = None if self.target is None else as_target(self.target, table, allow_singular=True)
         options = self.assume_centered, self.standardize, self.null_space
-        with quiet() as held, _progress(self.progress) as tick:
+        small = values.size * min(values.shape) < _THREADS_PAY
+        threads = BLAS.one_thread() if small else nullcontext()
+        with threads, quiet() as held, _progress(self.progress) as tick:
             recipe = Recipe(table, weights, splits, target, *options, tick)
             fit = stochastic_em(recipe, values, rng) if incomplete else recipe.fit(values)
         fit.blender.table.report(self.null_space)

@@ -21,6 +21,7 @@ from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
 from ..core.table import Table, as_table
 from ..core.target import Target, as_target
+from ..core.threads import BLAS
 
 # %% ../../nbs/internals/one_fit.ipynb #38942854
 class Fit(NamedTuple):
@@ -80,6 +81,7 @@ class Recipe:
         return Fit(blender, blend, blender.table.whole.mean, choice, distances)
 
 # %% ../../nbs/internals/one_fit.ipynb #eb323ca1
+@BLAS.one_thread()
 def held_out_distances(blender: Blender, choice: Choice, values: Floats | None = None) -> Floats:
     "For each row of the table. `values` is the table with its gaps, if it has any."
     rows = blender.table.rows

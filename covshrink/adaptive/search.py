@@ -19,6 +19,7 @@ from .splits import Splits
 from .weights import Weights, blend_weights, scoring_step
 from ..core.arguments import Floats, Indices
 from ..core.eigensystem import Eigensystem
+from ..core.threads import BLAS
 from ..penalized.validation import Folds
 
 # %% ../../nbs/internals/blend_search.ipynb #12215a92
@@ -242,6 +243,7 @@ def _is_large(blender: Blender, splits: Splits) -> bool:
     return p >= SCREEN_FROM and p * len(test) >= _SCREEN_CELLS and not blender.menu.low_rank
 
 
+@BLAS.one_thread()
 def _screened(last: Split, names: list[str]) -> Choice:
     "The candidates that the fold `last` keeps, their weights, and the shortfalls of the others."
     folds = [last.held_out]
@@ -275,9 +277,10 @@ def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: 
     if not found:
         return _fixed_choice(blender, splits, tick)
     folds = [split.held_out for split in found]
-    fit = _fit_weights(folds, _TOLERANCE_A_CELL, first.beta if first else None)
-    beta = _trusted(names, folds, fit, splits.independent)
-    shortfall = dict(zip(names, _shortfalls(folds, beta, list(range(len(names)))), strict=True))
+    with BLAS.one_thread():
+        fit = _fit_weights(folds, _TOLERANCE_A_CELL, first.beta if first else None)
+        beta = _trusted(names, folds, fit, splits.independent)
+        shortfall = dict(zip(names, _shortfalls(folds, beta, list(range(len(names)))), strict=True))
     weights = dict.fromkeys(blender.menu.names, 0.0) | dict(zip(names, beta.tolist(), strict=True))
     shortfall |= first.shortfall if first else {}
     return Choice(weights, shortfall, found, beta, fit.converged, fit.n_iter)

@@ -11,6 +11,7 @@ from scipy.linalg import solve_triangular
 from scipy.special import digamma, polygamma
 
 from ..core.arguments import Floats, Indices
+from ..core.threads import BLAS
 from ..nonlinear.rows import Rows
 
 # %% ../../nbs/internals/structured_candidates.ipynb #ca644573
@@ -42,6 +43,7 @@ def _coarse_to_fine(nearness: Floats) -> Indices:
     return np.array(order)
 
 
+@BLAS.one_thread()  # SciPy's threads would fight NumPy's
 def neighbour_covariance(R: Floats, count: int = NEIGHBOURS) -> Floats:
     "The covariance under which each column of the correlation matrix `R` has `count` parents."
     p = len(R)
