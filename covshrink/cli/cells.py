@@ -93,7 +93,8 @@ def _split(lines: Iterable[str], sep: str, first: int = 1) -> Iterator[Row]:
     reader, line = csv.reader(lines, delimiter=sep, skipinitialspace=True), first
     try:
         for cells in reader:
-            if any(stripped := list[Cell](map(str.strip, cells))):
+            stripped: list[Cell] = [*map(str.strip, cells)]
+            if any(stripped):
                 yield Row(line, stripped)
             line = first + reader.line_num
     except csv.Error as error:

@@ -20,12 +20,16 @@ from ..core.table import listed
 
 # %% ../../nbs/internals/gap_codes.ipynb #410109dd
 def without_codes(data: pd.DataFrame, codes: Sequence[str]) -> pd.DataFrame:
-    "`data` with NaN in place of each of the `codes` that is a number."
+    "`data`, which is overwritten, with NaN in place of each of the `codes` that is a number."
     numbers = [number for code in codes if (number := number_in(code)) is not None]
     if not numbers:
         return data
     values = data.to_numpy()
-    values = values.astype(np.result_type(values.dtype, np.float32))
+    values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
+    try:
+        values.flags.writeable = True  # the table is ours, and a copy might not fit in memory
+    except ValueError:  # it is a mapped file
+        values = np.array(values)
     for number in numbers:
         margin = abs(number) * 1e-5 if abs(number) >= 1e15 else 0  # such are quoted to six digits
         with np.errstate(over="ignore"):

@@ -29,9 +29,12 @@ class Top(NamedTuple):
     sep: str
 
 
+_COMMENT = re.compile(r"#+(\s|$)|%+$|![A-Za-z]")
+
+
 def is_comment(row: Row) -> bool:
     "Whether `row` starts as a comment does in NumPy, Matlab or a GEO file."
-    return re.match(r"#+(\s|$)|%+$|![A-Za-z]", str(row.cells[0])) is not None
+    return _COMMENT.match(str(row.cells[0])) is not None
 
 
 def _uncommented(row: Row, sep: str) -> Row:
