@@ -348,16 +348,16 @@ def test_usage_and_version(capsys):
     assert capsys.readouterr().out.endswith(f"covshrink {covshrink.__version__}\n")
 
 
-def test_the_demo_shows_nonlinear_shrinkage_ahead(capsys):
+def test_the_demo_shows_auto_shrinkage_ahead(capsys):
     assert main(["--demo"]) == 0
     lines = capsys.readouterr().out.splitlines()
     rows = [
         line.replace(",", "").split()[-2:]
         for line in lines
-        if line.startswith(("sample", "linear", "nonlinear"))
+        if line.startswith(("sample", "linear", "covshrink."))
     ]
-    (sample, linear, nonlinear) = np.array(rows, dtype=float)
-    assert nonlinear[0] < sample[0] and nonlinear[1] > linear[1] > sample[1]
+    sample, linear, nonlinear, auto = np.array(rows, dtype=float)
+    assert auto[0] < sample[0] and auto[1] > max(sample[1], linear[1], nonlinear[1])
 
 
 def test_the_installed_command_works_in_a_pipe(tmp_path):

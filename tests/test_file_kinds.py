@@ -625,3 +625,16 @@ def test_a_blank_between_spaces_is_not_put_in_the_last_column(run):
 def test_an_array_of_any_type(run, dtype):
     values = np.random.default_rng(0).integers(0, 3, (30, 4)).astype(dtype)
     check(run, saved(np.save, values), "", values)
+
+
+@pytest.mark.parametrize("kind", ["Parquet", "Parquet, dated", "yyyymm"])
+def test_blocks_join_up(run, monkeypatch, kind):
+    monkeypatch.setattr("covshrink.cli.stored._CELLS_IN_A_BLOCK", 30)
+    monkeypatch.setattr("covshrink.cli.tables._CELLS_IN_A_BLOCK", 30)
+    check(run, READ_AS_THEY_ARE[kind], "", X)
+
+
+def test_a_code_is_not_replaced_in_the_input_file(run):
+    content = saved(np.save, np.vstack([X, [1, -999, 2, 3]]))
+    check(run, content, "--missing -999 --drop-incomplete", X)
+    assert Path("in").read_bytes() == content

@@ -7,7 +7,7 @@ __all__ = ['stored_table']
 
 # %% ../../nbs/internals/stored_tables.ipynb #42f70513
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -111,59 +111,89 @@ def _mat_73(path: Path, wanted: str | None, notes: list[str]) -> Any:
     with reading_as("mat file"), h5py.File(path) as file:
         return file[name][()].T
 
-# %% ../../nbs/internals/stored_tables.ipynb #023bd638
+# %% ../../nbs/internals/stored_tables.ipynb #44321550
+_CELLS_IN_A_BLOCK = 2**23
+
+
+def _blocks(path: Path) -> Iterator[pd.DataFrame]:
+    parquet = _optional("pyarrow.parquet", "parquet", "a Parquet file")
+    options = {"buffer_size": 2**16, "pre_buffer": False}
+    with reading_as("Parquet file"), parquet.ParquetFile(path, **options) as file:
+        rows = 1 + _CELLS_IN_A_BLOCK // max(file.metadata.num_columns, 1)
+        yield from (batch.to_pandas() for batch in file.iter_batches(rows, use_threads=False))
+
+
+def _count_rows(path: Path) -> int:
+    parquet = _optional("pyarrow.parquet", "parquet", "a Parquet file")
+    with reading_as("Parquet file"):
+        about = parquet.read_metadata(path)
+    groups = map(about.row_group, range(about.num_row_groups))
+    check_limit("bytes", sum(group.total_byte_size for group in groups))
+    check_limit("cells", about.num_rows * about.num_columns)
+    check_limit("lines", about.num_rows)
+    if not about.num_rows:
+        raise ValueError("The file is empty.")
+    return int(about.num_rows)
+
+
+def _columns(frame: pd.DataFrame) -> list[pd.Series]:
+    "The columns of `frame`, after those of an index that was saved with it."
+    levels = 0 if isinstance(frame.index, pd.RangeIndex) else frame.index.nlevels
+    index = [pd.Series(frame.index.get_level_values(k)) for k in range(levels)]
+    return index + [column for _, column in frame.items()]
+
+# %% ../../nbs/internals/stored_tables.ipynb #c081101e
 def _as_text(column: pd.Series) -> Any:
     which, distinct = pd.factorize(column)
     return np.array([*map(str, distinct), ""], object)[which]  # a missing value is at -1
 
 
-def _from_frame(frame: pd.DataFrame, codes: Sequence[str]) -> Source:
-    header = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
-    columns = [column for _, column in frame.items()]
-    levels = [] if isinstance(frame.index, pd.RangeIndex) else range(frame.index.nlevels)
-    for k in reversed(levels):
-        header.insert(0, str(frame.index.names[k] or ""))
-        columns.insert(0, pd.Series(frame.index.get_level_values(k)))
-    names, index = column_names(header, len(header)), pd.RangeIndex(1, len(frame) + 1, name="row")
+def _as_numbers(column: pd.Series, rows: range, name: str, codes: Sequence[str]) -> Any:
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(float, na_value=np.nan)
+    return to_numbers(_as_text(column)[:, None], rows, [name], "", None, codes)[:, 0]
 
-    def numbers(j: int) -> Any:
-        if columns[j].dtype.kind in "biuf":
-            return columns[j].to_numpy(float, na_value=np.nan)
-        return to_numbers(_as_text(columns[j])[:, None], index, [names[j]], "", None, codes)[:, 0]
 
-    def sample(j: int) -> list[Cell]:
-        cells = columns[j].iloc[:: 1 + len(frame) // _SAMPLE_ROWS]
-        if cells.dtype.kind in "biuf":
-            return list(cells.dropna().astype(float))
-        return list(_as_text(cells))
+def _sample(column: pd.Series) -> list[Cell]:
+    cells = column.iloc[:: 1 + len(column) // _SAMPLE_ROWS]
+    return list(cells.dropna().astype(float) if cells.dtype.kind in "biuf" else _as_text(cells))
+
+
+def _label(name: object) -> str:
+    return (
+        " ".join(map(str, name)) if isinstance(name, tuple) else "" if name is None else str(name)
+    )
+
+# %% ../../nbs/internals/stored_tables.ipynb #a2096722
+def _parquet(path: Path, codes: Sequence[str]) -> Source:
+    n_rows, top = _count_rows(path), next(_blocks(path))
+    first = _columns(top)
+    header = [_label(column.name) for column in first]
+    names = column_names(header, len(header))
 
     def load(labels: list[int], data: list[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        single = all(columns[j].dtype == np.float32 for j in data)
-        values = np.empty((len(frame), len(data)), np.float32 if single else float, order="F")
-        for k, j in enumerate(data):
-            values[:, k] = numbers(j)
-        texts = pd.DataFrame({j: _as_text(columns[j]) for j in labels}, index, dtype=object)
-        return texts, pd.DataFrame(values, index, data, copy=False)
+        single = all(first[j].dtype == np.float32 for j in data)
+        values = np.empty((n_rows, len(data)), np.float32 if single else float, order="F")
+        texts, rows, done = np.empty((n_rows, len(labels)), object), range(1, n_rows + 1), 0
+        for block in _blocks(path):
+            columns, here = _columns(block), slice(done, done := done + len(block))
+            for k, j in enumerate(data):
+                values[here, k] = _as_numbers(columns[j], rows[here], names[j], codes)
+            for k, j in enumerate(labels):
+                texts[here, k] = _as_text(columns[j])
+        index = pd.Index(rows, name="row")
+        return (
+            pd.DataFrame(texts, index, labels, dtype=object),
+            pd.DataFrame(values, index, data, copy=False),
+        )
 
-    return Source(header, [sample(j) for j in range(len(header))], load, range(len(levels)))
-
-
-def _parquet(path: Path) -> pd.DataFrame:
-    parquet = _optional("pyarrow.parquet", "parquet", "a Parquet file")
-    with reading_as("Parquet file"), parquet.ParquetFile(path) as file:
-        about = file.metadata
-        check_limit("cells", about.num_rows * about.num_columns)
-        check_limit("lines", about.num_rows)
-        groups = map(about.row_group, range(about.num_row_groups))
-        check_limit("bytes", sum(group.total_byte_size for group in groups))
-        return file.read(use_threads=False).to_pandas(split_blocks=True, self_destruct=True)
+    return Source(header, list(map(_sample, first)), load, range(len(first) - top.shape[1]))
 
 
 def stored_table(path: Path, kind: str, layout: Layout, notes: list[str]) -> Source:
     "The table in a file of this `kind`."
-    wanted = layout.table
     if kind == "parquet":
-        choose_table({"1": "the table"}, wanted, notes)
-        return _from_frame(_parquet(path), layout.missing)
+        choose_table({"1": "the table"}, layout.table, notes)
+        return _parquet(path, layout.missing)
     reader = {"npy": _npy, "npz": _npz, "mat": _mat, "mat 7.3": _mat_73}[kind]
-    return _from_array(reader(path, wanted, notes))
+    return _from_array(reader(path, layout.table, notes))
