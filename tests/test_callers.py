@@ -30,7 +30,7 @@ from hypothesis import strategies as st
 from sklearn.utils.validation import has_fit_parameter
 from threadpoolctl import threadpool_info
 
-from covshrink import DataWarning, NonlinearShrinkage, shrink, shrink_covariance
+from covshrink import CERNN, DataWarning, NonlinearShrinkage, shrink, shrink_covariance
 from covshrink.core import memory
 from covshrink.core.arguments import quiet, warn
 from covshrink.core.table import as_table
@@ -297,6 +297,7 @@ def global_state():
     "name, options",
     [
         *((name, {}) for name in sorted({*ESTIMATORS, "AutoShrinkage", "DynamicShrinkage"})),
+        ("ShrinkageDiscriminant", {"covariance_estimator": CERNN()}),
         ("CNR", {"solver": "cvxpy", "kappa": 3}),
         ("CERNNMixture", {"n_components": 2, "n_init": 2, "random_state": None}),
         ("CorrelatedShrinkage", {"prewhiten": True}),
@@ -327,3 +328,12 @@ def test_no_fit_changes_global_state_even_for_a_moment(name, options, monkeypatc
     assert global_state() == before
     if "random_state" not in options:
         assert [m.score(data, np.arange(40) % 2) for m in models] == pytest.approx([expected] * 4)
+
+
+def test_folds_by_group_leave_the_warning_filters_alone(monkeypatch):
+    groups = np.arange(40) % 7
+    expected = CERNN().fit(X, groups=groups).penalty_
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        penalty = CERNN().fit(X, groups=groups).penalty_
+    assert penalty == expected

@@ -22,8 +22,8 @@ from sklearn.model_selection import (
 
 from covshrink import CERNN, CNR, DataWarning, plot_validation
 from covshrink.book import draw, running_example
-from covshrink.penalized.cnr import cnr_rule
 from covshrink.penalized.rule import largest_weight, penalty_per_weight
+from covshrink.penalized.truncation import cnr_rule
 
 pytestmark = pytest.mark.filterwarnings("error")
 both = pytest.mark.parametrize("Estimator", [CERNN, CNR])
@@ -75,12 +75,13 @@ def test_truncation_is_the_root_of_its_first_order_condition(seed, rank, zeros, 
 @pytest.mark.parametrize("outcome", ["stops early", "raises"])
 def test_a_solver_that_fails_is_reported(rng, monkeypatch, outcome):
     import cvxpy
+    from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
     def fail(*args, **options):
         raise cvxpy.SolverError
 
     if outcome == "raises":
-        monkeypatch.setattr(cvxpy.Problem, "solve", fail)
+        monkeypatch.setattr(SolvingChain, "solve_via_data", fail)
     else:
         monkeypatch.setattr("covshrink.penalized.cnr._SETTINGS", {"max_iter": 2})
     X = draw(running_example(10), 20, rng)
@@ -91,12 +92,14 @@ def test_a_solver_that_fails_is_reported(rng, monkeypatch, outcome):
 
 
 def test_a_solver_that_stalls_once_is_tried_again(rng, monkeypatch):
-    import cvxpy
+    from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
-    solve, limits = cvxpy.Problem.solve, iter([2, 200, 200])
-    monkeypatch.setattr(
-        cvxpy.Problem, "solve", lambda *args, **given: solve(*args, max_iter=next(limits), **given)
-    )
+    solve, limits = SolvingChain.solve_via_data, iter([2, 200, 200])
+
+    def limited(*args, solver_opts, **given):
+        return solve(*args, solver_opts=solver_opts | {"max_iter": next(limits)}, **given)
+
+    monkeypatch.setattr(SolvingChain, "solve_via_data", limited)
     X = draw(running_example(10), 20, rng)
     fitted = CNR(3, "cvxpy").fit(X)
     assert fitted.converged_
@@ -310,3 +313,23 @@ def test_a_copied_column_is_found_when_it_makes_the_table_square(rng):
     for X in rng.standard_normal((20, 40, 39)):
         with pytest.warns(DataWarning, match="dependent columns: 0, 39"):
             CERNN(1).fit(np.column_stack([X, X[:, 0]]))
+
+
+@both
+@shapes
+def test_the_path_has_the_capped_floor_and_the_warning_says_so(rng, Estimator, N, p):
+    X = draw(running_example(p), N, rng)
+    X = np.column_stack([X, X[:, 0], np.ones(N)])
+    with pytest.warns(DataWarning, match="null_space='floor'"):
+        fitted = Estimator().fit(X)
+        other = Estimator(fitted.grid_[70]).fit(X)
+    np.testing.assert_allclose(fitted.path_[70], other.eigenvalues_)
+
+
+@pytest.mark.parametrize(
+    ("groups", "cause"),
+    [([0, 1], "shape"), ([0, 1, np.nan] * 4, "missing"), (["a", None] * 6, "missing")],
+)
+def test_bad_groups_are_named(rng, groups, cause):
+    with pytest.raises(ValueError, match=f"groups.*{cause}"):
+        CERNN().fit(rng.standard_normal((12, 3)), groups=groups)

@@ -1,10 +1,12 @@
 """ShrinkageDiscriminant against dense formulas and scikit-learn, and on awkward classes."""
 
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import COVARIANCES, make
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import softmax
@@ -14,7 +16,7 @@ from sklearn.datasets import load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, cross_val_score
 
-from covshrink import CERNN, CNR, DataWarning, ShrinkageDiscriminant
+from covshrink import CERNN, CNR, AutoShrinkage, DataWarning, ShrinkageDiscriminant
 
 pytestmark = pytest.mark.filterwarnings("error")
 kinds = pytest.mark.parametrize("kind", ["quadratic", "linear"])
@@ -170,3 +172,32 @@ def test_bad_options_are_named(rng, options, cause):
 def test_bad_labels_are_named(rng, y, cause):
     with pytest.raises(ValueError, match=cause):
         ShrinkageDiscriminant().fit(rng.standard_normal((4, 2)), y)
+
+
+@kinds
+@pytest.mark.parametrize("p", [4, 30])
+def test_auto_shrinkage_can_supply_the_covariances(rng, kind, p):
+    (X, y), (new, truth) = classes(rng, [14, 12, 1], p, 5), classes(rng, [9, 9, 9], p, 5)
+    borrows = pytest.warns(DataWarning, match="pooled") if kind == "quadratic" else nullcontext()
+    with borrows:
+        fitted = ShrinkageDiscriminant(kind, covariance_estimator=AutoShrinkage()).fit(X, y)
+    pairs = zip(fitted.means_, fitted.covariances_, strict=True)
+    joint = np.transpose([multivariate_normal(*g).logpdf(new) for g in pairs])
+    expected = softmax(joint + np.log(fitted.priors_), axis=1)
+    np.testing.assert_allclose(fitted.predict_proba(new), expected, atol=1e-8)
+    assert fitted.score(new, truth) > 0.85
+
+
+@pytest.mark.parametrize("name", COVARIANCES)
+@pytest.mark.parametrize(("solver", "copies"), [("lsqr", 1), ("eigen", 1), ("lsqr", 2)])
+def test_scikit_learn_s_lda_takes_a_class_of_one_row(rng, name, solver, copies):
+    X, y = classes(rng, [20, 20, copies], 4, 4)
+    X[40:] = X[40]
+    lda = LinearDiscriminantAnalysis(solver=solver, covariance_estimator=make(name))
+    with pytest.warns(DataWarning, match="no spread"):
+        lda.fit(X, y)
+    expected = sum(20 / len(X) * make(name).fit(X[y == k]).covariance_ for k in (0, 1))
+    np.testing.assert_allclose(lda.covariance_, expected)
+    assert lda.predict(X[40:41]) == [2]
+    with pytest.raises(ValueError, match="1 sample"):
+        make(name).fit(X[:1])

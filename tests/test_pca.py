@@ -150,7 +150,9 @@ def test_empty_directions_come_last(kind, empty, n, null_space):
     W, d, scores = model.components_, model.explained_variance_, model.transform(new)
     assert np.allclose(W @ W.T, np.eye(p))
     assert np.allclose(W.T * d @ W, reference.covariance_)
-    assert np.allclose(d[-empty:], d[:-empty].min() if null_space == "floor" else 0)
+    most = min(d[:-empty].min(), 0.01 * d[:-empty].sum() / empty) if null_space == "floor" else 0
+    assert np.all(d[-empty:] == d[-1]) and d[-1] <= most * (1 + 1e-12)
+    assert (d[-1] > 0) == (null_space == "floor")
     assert np.allclose(scores[:, -empty:], 0) and (scores[:, :-empty].std(axis=0) > 1e-3).all()
     assert np.allclose(model.inverse_transform(scores), new)
     assert not model.explained_variance_ratio_[-empty:].any()

@@ -21,7 +21,7 @@ from scipy.linalg import norm as safe_norm
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .arguments import Floats, check_flag, check_option
+from .arguments import Floats, check_flag, check_option, warn
 from .eigensystem import Eigensystem
 from .memory import check_fits_in_memory
 from .sample import SampleSpectrum, sample_spectrum
@@ -51,6 +51,33 @@ def _takes_weights(fit: Callable[..., Any]) -> bool:
     arguments = inspect.signature(fit).parameters.values()
     return any(a.name == "sample_weight" or a.kind is a.VAR_KEYWORD for a in arguments)
 
+# %% ../../nbs/internals/base_estimator.ipynb #cd53ef1b
+def _is_class_without_spread(X: Any, caller: Any) -> bool:
+    "Whether `X` holds equal rows, and comes from scikit-learn's discriminant analysis."
+    while caller is not None and caller.f_globals.get("__name__") == __name__:
+        caller = caller.f_back
+    if caller is None or caller.f_globals.get("__name__") != "sklearn.discriminant_analysis":
+        return False
+    return bool((X[0] == X).all())
+
+
+def _allowing_single_rows(fit: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(fit)
+    def checked(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if not (args and _is_class_without_spread(args[0], inspect.currentframe())):
+            return fit(self, *args, **kwargs)
+        table = as_table(args[0], min_rows=1)
+        rows = table.rows()
+        warn(f"A class of {len(rows)} row(s) has no spread, so its covariance is zero.")
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            del vars(self)[name]  # these describe the class that was fitted before
+        remember_columns(self, table)
+        self._system = Eigensystem(np.eye(rows.shape[1], 1), np.zeros(1))
+        self.location_ = rows[0].copy()
+        return self
+
+    return checked
+
 # %% ../../nbs/internals/base_estimator.ipynb #9aaca916
 LISTED_UP_TO = 500  # columns; such a matrix takes a few milliseconds to form
 
@@ -62,6 +89,8 @@ class LazyEstimator(Stored, BaseEstimator):
         fit = vars(cls).get("fit")
         if inspect.isfunction(fit) and not _takes_weights(fit):
             cls.fit = _refusing_weights(fit)
+        if inspect.isfunction(fit) and hasattr(cls, "covariance_"):
+            cls.fit = _allowing_single_rows(vars(cls)["fit"])
         super().__init_subclass__(**options)
 
     def __dir__(self) -> list[str]:

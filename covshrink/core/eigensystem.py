@@ -53,10 +53,6 @@ class Eigensystem(Stored):
         return {**super().__getstate__(), "_formed": {}}
 
     @property
-    def void(self) -> sparse.csc_array | None:
-        return self.empty
-
-    @property
     def _n_rest(self) -> int:
         "How many directions share d_0."
         p, r = self.vectors.shape

@@ -35,10 +35,6 @@ class SampleSpectrum(Stored):
     empty: sparse.csc_array | None  # directions known to be empty, if the rank cannot show them
     weights: Floats | None = None  # unequal row weights: positive, with mean 1
 
-    @property
-    def void(self) -> sparse.csc_array | None:
-        return self.empty
-
     def rebuild(self, shrunk: Floats, null_space: str = "floor") -> Eigensystem:
         "The covariance that has `shrunk` in place of `eigenvalues`."
         p, rank = self.vectors.shape

@@ -22,9 +22,12 @@ MOVED: dict[str, str] = {
     "covshrink.adapters.functions.channel_covariance": (
         "covshrink.adapters.channels.channel_covariance"
     ),
+    "covshrink.penalized.cloud.Cloud": "covshrink.penalized.subsample.Subsample",
 }
 
 RENAMED_FIELDS: dict[str, dict[str, str]] = {
+    "Axes": {"void": "empty"},
+    "Gaussians": {"clouds": "parts"},
     "Eigensystem": {"void": "empty", "void_value": "empty_value"},
     "SampleSpectrum": {"void": "empty"},
 }

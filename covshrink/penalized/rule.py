@@ -15,9 +15,10 @@ from ..core.arguments import Floats
 # %% ../../nbs/500_cernn.ipynb #43d84d59
 def cernn_rule(lam: Floats, rows: float, weight: Any, sigma: float) -> Floats:
     "The eigenvalues of equation (5); a column of prior weights gives a row for each."
-    s = weight / rows
-    pulled = lam / sigma + s
-    return np.asarray(sigma * (pulled / (0.5 + np.hypot(0.5, np.sqrt(s) * np.sqrt(pulled)))))
+    gamma = weight / rows
+    pulled = lam / sigma + gamma
+    half_root = np.hypot(0.5, np.sqrt(gamma) * np.sqrt(pulled))  # hypot cannot overflow
+    return np.asarray(sigma * (pulled / (0.5 + half_root)))
 
 
 def penalty_per_weight(sigma: float) -> float:
@@ -25,11 +26,11 @@ def penalty_per_weight(sigma: float) -> float:
     return sigma + 1 / sigma
 
 # %% ../../nbs/500_cernn.ipynb #ab92b5ec
-NEGLIGIBLE = 0.01  # ε
+NEGLIGIBLE = 0.01  # ε, as Chi and Lange suggest
 
 
 def largest_weight(lam: Floats, rows: float, sigma: float) -> float:
-    "The prior weight beyond which the estimate is the prior's mode, by equation (8)."
+    "The prior weight beyond which the estimate is the prior's mode, by equation (10)."
     return float(rows * np.abs(lam / sigma - 1).max() / (2 * NEGLIGIBLE))
 
 

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ..core.arguments import EPS, Floats, Indices, warn
+from ..core.arguments import Floats, Indices, warn
 from ..core.base import SpectralEstimator
 from ..core.eigensystem import Eigensystem
 from ..core.memory import check_fits_in_memory
 from ..core.sample import SampleSpectrum
+from ..core.state import Stored
 from ..core.table import Table
+from .subsample import ROUNDING
 
 # %% ../../nbs/internals/other_covariances.ipynb #bacfa731
 def recursive_residuals(rows: Floats) -> Floats:
@@ -31,9 +33,12 @@ def _fit_one(estimator: Any, rows: Floats, names: list[Any]) -> Eigensystem:
     if len(rows) < 2:
         raise ValueError("there are too few rows")
     if isinstance(estimator, SpectralEstimator):
-        import pandas as pd
+        data: Any = rows
+        if names != list(range(len(names))):  # so that warnings name the caller's columns
+            import pandas as pd
 
-        system = estimator.fit(pd.DataFrame(rows, columns=names))._fitted()  # warnings name columns
+            data = pd.DataFrame(rows, columns=names)
+        system = estimator.fit(data)._fitted()
         singular = system.eigenvalues.min() <= 0
     else:
         matrix = getattr(estimator.fit(rows), "covariance_", None)
@@ -42,7 +47,7 @@ def _fit_one(estimator: Any, rows: Floats, names: list[Any]) -> Eigensystem:
         scale = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1), dtype=np.float64)
         values, vectors = np.linalg.eigh(np.asarray(matrix) / np.outer(scale, scale))
         system = Eigensystem(vectors, values, scale=scale)
-        singular = not values[0] > 8 * len(values) * EPS * values[-1]
+        singular = not values[0] > ROUNDING * len(values) * values[-1]
     if singular:
         raise ValueError(f"{type(estimator).__name__} gave a singular covariance")
     return system
@@ -59,7 +64,7 @@ def _fit_pooled(estimator: Any, classes: list[Floats], names: list[Any]) -> Eige
 
 # %% ../../nbs/internals/other_covariances.ipynb #6c2dff57
 @dataclass(frozen=True)
-class Supplied:
+class Supplied(Stored):
     "A Gaussian for each class from another estimator, in the scaled columns that vary."
 
     origin: Floats
@@ -104,7 +109,8 @@ def fit_supplied(
         try:
             systems.append(_fit_one(own, rows, names))
         except ValueError as error:
-            systems.append(pooled := pooled or _fit_pooled(estimator, members, names))
+            pooled = pooled or _fit_pooled(estimator, members, names)
+            systems.append(pooled)
             warn(f"Class {name!r}, of {len(rows)} row(s), gets the pooled covariance: {error}")
     return Supplied(
         sample.mean, scale, used, np.array([rows.mean(axis=0) for rows in members]), systems
