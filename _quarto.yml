@@ -20,6 +20,8 @@ website:
       - section: Tutorials
         contents:
           - tutorials/portfolio.ipynb
+          - tutorials/gene_expression.ipynb
+          - tutorials/dependent_series.ipynb
           - tutorials/gaps_and_outliers.ipynb
       - section: Derivations
         contents:
@@ -95,6 +97,7 @@ website:
         contents:
           - section: Replications
             contents:
+              - evidence/replications.ipynb
               - evidence/ledoit_wolf_2012.ipynb
               - evidence/ledoit_wolf_2015_spectrum.ipynb
               - evidence/ledoit_wolf_2015_shrinkage.ipynb
@@ -111,6 +114,8 @@ website:
               - evidence/accuracy.ipynb
               - evidence/dependent_rows_in_simulation.ipynb
               - evidence/dependent_rows_in_real_data.ipynb
+              - evidence/fast_fit_constants.ipynb
+              - evidence/dependent_rows_timing.ipynb
       - section: Reference
         contents:
           - section: API
@@ -166,12 +171,22 @@ website:
               - internals/stacks.ipynb
               - internals/functions.ipynb
               - internals/null_space_basis.ipynb
+              - internals/pca_estimator.ipynb
               - internals/rows.ipynb
           - section: Penalties, classifiers and mixtures
             contents:
+              - internals/subsamples.ipynb
+              - internals/validated_estimator.ipynb
+              - internals/cernn_estimator.ipynb
+              - internals/class_labels.ipynb
+              - internals/cnr_estimator.ipynb
               - internals/friedman_rda.ipynb
               - internals/group_gaussians.ipynb
               - internals/other_covariances.ipynb
+              - internals/discriminant_estimator.ipynb
+              - internals/k_means.ipynb
+              - internals/mixture_em.ipynb
+              - internals/mixture_estimator.ipynb
               - internals/ten_clusters.ipynb
           - section: Dependent rows
             contents:
