@@ -7,7 +7,6 @@ __all__ = ['Top', 'is_comment', 'find_header']
 
 # %% ../../nbs/internals/finding_the_header.ipynb #7054c430
 import re
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -89,9 +88,11 @@ def _joined(levels: list[Row]) -> list[str]:
     *upper, lowest = levels
     labels = [str(cell) for cell in lowest.cells]
     for row in reversed(upper):
-        cells = [str(cell) for cell in row.at(range(len(labels)))]
-        groups = accumulate(cells, lambda left, cell: cell or left)
-        labels = [label and f"{a} {label}".strip() for a, label in zip(groups, labels, strict=True)]
+        group = ""
+        for j, cell in enumerate(row.at(range(len(labels)))):
+            group = str(cell) or group
+            if labels[j]:
+                labels[j] = f"{group} {labels[j]}".strip()
     return labels
 
 # %% ../../nbs/internals/finding_the_header.ipynb #ef9549fa

@@ -31,6 +31,8 @@ def _from_array(array: Any) -> Source:
         raise ValueError(f"The array must be 2-D, and not empty; its shape is {array.shape}.")
     if array.dtype.kind not in "biuf":
         raise ValueError(f"The array must hold real numbers, not {array.dtype.name}.")
+    if not array.dtype.isnative:  # pandas cannot work in the other byte order
+        array = array.astype(array.dtype.newbyteorder("="))
 
     def load(labels: list[int], data: list[int]) -> tuple[pd.DataFrame, pd.DataFrame]:
         index = pd.RangeIndex(1, len(array) + 1, name="row")
