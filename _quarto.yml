@@ -107,6 +107,7 @@ website:
           - section: Time and memory
             contents:
               - evidence/timings.ipynb
+              - evidence/dependent_rows_timing.ipynb
           - section: Accuracy
             contents:
               - evidence/real_tables.ipynb
@@ -115,7 +116,6 @@ website:
               - evidence/dependent_rows_in_simulation.ipynb
               - evidence/dependent_rows_in_real_data.ipynb
               - evidence/fast_fit_constants.ipynb
-              - evidence/dependent_rows_timing.ipynb
       - section: Reference
         contents:
           - section: API
