@@ -330,6 +330,15 @@ def test_no_fit_changes_global_state_even_for_a_moment(name, options, monkeypatc
         assert [m.score(data, np.arange(40) % 2) for m in models] == pytest.approx([expected] * 4)
 
 
+def test_a_data_frame_leaves_the_warning_filters_alone(monkeypatch):
+    frame = pd.DataFrame(X).add_prefix("column ")
+    expected = shrink(frame)
+    with monkeypatch.context() as patch:
+        patch.delattr(warnings, "catch_warnings")
+        result = shrink(frame)
+    assert result.equals(expected)
+
+
 def test_folds_by_group_leave_the_warning_filters_alone(monkeypatch):
     groups = np.arange(40) % 7
     expected = CERNN().fit(X, groups=groups).penalty_

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arguments import quiet, warn
 from ..core.memory import check_fits_in_memory
-from ..core.table import labelled_like, unmasked
+from ..core.table import column_types, labelled_like, unmasked
 from ..core.threads import BLAS, in_threads, thread_count
 
 # %% ../../nbs/internals/stacks.ipynb #c8f7739d
@@ -64,7 +64,7 @@ def needs_stack(X: Any) -> bool:
     if isinstance(X, list | tuple):
         same_length = all(_depth(row) == 1 and len(row) == len(X[0]) for row in X)
         return same_length and any(np.iscomplexobj(row) for row in X)
-    kinds = X.dtypes if _is(X, "pandas", "DataFrame") else [getattr(X, "dtype", None)]
+    kinds = column_types(X) if _is(X, "pandas", "DataFrame") else [getattr(X, "dtype", None)]
     return any(getattr(kind, "kind", "") == "c" for kind in set(kinds))
 
 # %% ../../nbs/internals/stacks.ipynb #41d886de
