@@ -118,7 +118,7 @@ def reflected(coefficients: Floats, limit: float) -> Floats:
     if size.max(initial=0) <= limit:
         return coefficients
     roots *= np.minimum(np.minimum(size, 1 / size), limit) / size
-    return np.poly(roots).real[1:]
+    return np.asarray(np.poly(roots).real[1:], np.float64)
 
 
 def as_arma(x: Floats, order: Order, limit: float) -> ARMA:
