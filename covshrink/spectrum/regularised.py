@@ -67,7 +67,8 @@ Predict = Callable[[Floats], tuple[Floats, Floats]]  # atoms to group means and 
 
 def atoms_from(unknowns: Floats) -> Floats:
     "The atoms, from the logarithm of the first and the logarithms of the spacings."
-    return np.exp(np.append(unknowns[0], np.exp(unknowns[1:])).cumsum())
+    steps = np.append(unknowns[0], np.exp(unknowns[1:]))
+    return np.asarray(np.exp(steps.cumsum()))
 
 
 def objective(
@@ -86,7 +87,8 @@ def objective(
     gradient = e @ J + strength * np.append(0, first)
     hessian = J.T @ J + strength * np.diag(np.append(0, second))
     chain = np.append(1, spacings)  # from spacings to their logarithms
-    return e @ e / 2 + strength * penalty, chain * gradient, np.outer(chain, chain) * hessian
+    cost = float(e @ e) / 2 + strength * penalty
+    return cost, chain * gradient, np.outer(chain, chain) * hessian
 
 # %% ../../nbs/320_fast_inversion.ipynb #fa3668f3
 def fit_atoms(
