@@ -108,10 +108,12 @@ website:
             contents:
               - evidence/timings.ipynb
               - evidence/dependent_rows_timing.ipynb
+              - evidence/forecast_speed.ipynb
           - section: Accuracy
             contents:
               - evidence/real_tables.ipynb
               - evidence/gaps.ipynb
+              - evidence/forecasts.ipynb
               - evidence/accuracy.ipynb
               - evidence/dependent_rows_in_simulation.ipynb
               - evidence/dependent_rows_in_real_data.ipynb
