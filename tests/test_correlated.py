@@ -140,7 +140,9 @@ def test_near_the_best_eigenvalues_and_safe_to_invert(rng, n):
 def test_the_papers_methods_beat_ignoring_the_autocorrelation(rng, options, shape):
     tau = running_example(shape[0])
     X = series(tau, shape[1], rng, ARMA([0.7]))
-    ours, blind = CorrelatedShrinkage(**options).fit(X), NonlinearShrinkage().fit(X)
+    ours = CorrelatedShrinkage(**options).fit(X)
+    with pytest.warns(DataWarning, match="AutoShrinkage"):
+        blind = NonlinearShrinkage().fit(X)
     assert ours.error_norm(np.diag(tau)) < blind.error_norm(np.diag(tau))
     assert 0.1 < ours.effective_sample_size_ / len(X) < 0.8
 

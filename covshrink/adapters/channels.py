@@ -12,7 +12,6 @@ __all__ = ['channel_covariance', 'ChannelCovariances']
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 
 from .functions import fresh
