@@ -58,7 +58,10 @@ def test_a_stored_object_gives_what_it_gave_and_can_be_stored_again(name):
     assert_same_answers(pickle.loads(pickle.dumps(thing)), rows, expected)
     if "unfitted" in name:
         fitted = thing.fit(rows, FIXTURE["labels"](rows))
-        assert fitted.n_features_in_ == rows.shape[1]
+        if type(fitted).__name__ == "ChannelCovariances":  # it learns nothing in `fit`
+            assert fitted.transform(np.asarray(rows).T[None]).shape[1:] == (rows.shape[1],) * 2
+        else:
+            assert fitted.n_features_in_ == rows.shape[1]
 
 
 def test_an_old_model_s_mean_can_be_edited_without_harm_to_partial_fit():
