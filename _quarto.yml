@@ -149,6 +149,7 @@ website:
               - internals/sample_spectrum.ipynb
               - internals/target.ipynb
               - internals/base_estimator.ipynb
+              - internals/translating.ipynb
               - internals/compiling.ipynb
               - internals/row_checks.ipynb
               - internals/threads.ipynb

@@ -17,37 +17,28 @@ from typing import Any, TypeVar
 import numba
 from numba.core import compiler, types
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
-from numba.core.codegen import JITCodeLibrary
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import lower_builtin, type_callable
 
+from .translating import Pipeline
+
 # %% ../../nbs/internals/compiling.ipynb #4ecf6525
 _FAST_MATH = {"reassoc", "contract"}
-
-
-class _Unoptimised(JITCodeLibrary):
-    "Code that will only be linked into other code."
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._final_module.data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
 
 
 def _translate(function: Callable[..., Any], arguments: Any, allocates: bool) -> Any:
     "numba's compiled form of `function` for the types `arguments`, with no machine code."
     flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt, flags.error_model, flags.fastmath = allocates, "numpy", FastMathOptions(_FAST_MATH)
-    typing, target = cpu_target.typing_context, cpu_target.target_context
-    library = _Unoptimised(target.codegen(), function.__name__)  # type: ignore[no-untyped-call]
-    return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
+    flags.nrt, flags.noalias, flags.enable_ssa = allocates, not allocates, False
+    flags.error_model, flags.fastmath = "numpy", FastMathOptions(_FAST_MATH)
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    return compiler.compile_extra(
+        *contexts, function, arguments, None, flags, {}, pipeline_class=Pipeline
+    )
 
 # %% ../../nbs/internals/compiling.ipynb #bb319eb3
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -106,8 +97,10 @@ class _CheckedCache(FunctionCache):
     _impl_class: Any = _CheckedEntry
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba would first load all its compiler's tables. Machine code needs only its run time.
+        rtsys.initialize(context)  # type: ignore[no-untyped-call]
         try:
-            return super().load_overload(signature, context)  # type: ignore[no-untyped-call]
+            return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()  # type: ignore[no-untyped-call]
@@ -121,7 +114,7 @@ class _CheckedCache(FunctionCache):
 def compiled(function: Callable[..., Any]) -> Any:
     "`function`, compiled by numba when it is first called."
     options: Any = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(nogil=True, **options)(function)
+    dispatcher: Any = numba.njit(nogil=True, pipeline_class=Pipeline, **options)(function)
     if function.__module__ != "__main__":
         with suppress(RuntimeError):  # no writable folder for the cache
             dispatcher._cache = _CheckedCache(function)  # type: ignore[no-untyped-call]

@@ -47,7 +47,7 @@ def moments_of(rows: Any, assume_centered: bool, weights: Floats | None = None) 
         Z = np.subtract(rows, origin, dtype=np.float64)
         shift = np.zeros(p)
         if not assume_centered:
-            shift = (Z.sum(axis=0) if weights is None else np.einsum("i,ij", weights, Z)) / count
+            shift = (np.ones(count) if weights is None else weights) @ Z / count
             Z -= shift
         if weights is not None:
             Z *= np.sqrt(weights)[:, None]

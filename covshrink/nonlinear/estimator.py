@@ -212,6 +212,7 @@ class NonlinearShrinkage(SpectralEstimator):
         else:
             result = Shrunk(weighted_rule(sample, self.method, self.loss))
         shrunk, tau, self.converged_, self.n_iter_ = result
-        empty = np.zeros(len(sample.mean) - len(shrunk))
-        self.population_eigenvalues_ = None if tau is None else np.append(empty, tau)
+        if tau is not None and (empty := len(sample.mean) - len(tau)):
+            tau = np.append(np.zeros(empty), tau)
+        self.population_eigenvalues_ = tau
         return shrunk

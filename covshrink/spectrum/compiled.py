@@ -80,24 +80,29 @@ def _locate(
     tau: Floats, counts: Floats, n: float, tol: float,
 ) -> tuple[float, float, float]:  # fmt: skip
     "From the guess (xi, y2): the point with count `above`, and the small shift in x still due."
-    low, high = -math.inf, math.inf
+    low, high, miss, rate, step, is_short = -math.inf, math.inf, 0.0, 0.0, 0.0, False
     for _ in range(200):
         y2, A, B = _height(xi, y2, tau, counts, n, math.sqrt(tol / n) / 2)
         y = math.sqrt(y2)
-        miss = _count_above(xi, y, tau, counts, n) - above
+        density = n * y / (math.pi * (xi * xi + y2))  # eigenvalues for each unit of x
+        last_rate, rate = rate, density * 2 * (y2 * A + B * (B / A))  # and of ξ
+        if is_short and y > 0:
+            miss -= step * (last_rate + rate) / 2
+        else:
+            miss = _count_above(xi, y, tau, counts, n) - above
         low, high = (xi, high) if miss > 0 else (low, xi)
         new = atom
         if y > 0:
-            shift = miss * math.pi * (xi * xi + y2) / (n * y)
             if abs(miss) < tol:
-                return xi, y2, shift
-            step = shift / (2 * (y2 * A + B * (B / A)))
-            new = xi + (step if abs(step) < y else math.copysign(y, step))
+                return xi, y2, miss / density
+            new = xi + (miss / rate if abs(miss) < y * rate else math.copysign(y, miss))
         if not low < new < high:
             new = (low + high) / 2
         if not low < new < high:  # nothing is left between them
             break
-        xi, y2 = new, y2 + 2 * B / A * (new - xi)
+        step, rise = new - xi, B / A * (new - xi)  # the second is y times the change in y
+        is_short = (abs(miss) + 1) * (step * step + rise * (rise / y2)) < tol * y2 if y2 else False
+        xi, y2 = new, y2 + 2 * rise
     return xi, y2, 0.0
 
 # %% ../../nbs/internals/compiled_kernel.ipynb #1de1ede1

@@ -234,7 +234,8 @@ def _clear(values: Floats) -> None:
 def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> Floats:
     "The group `means`, as they would roughly be for equal rows."
     G, result, x = len(means), np.empty(len(means)), np.empty((2, len(means)))
-    single, theta = np.empty((4, 1)), np.empty((G, 1))  # one atom, its mass, and work space
+    single = np.empty((3, 1))  # one atom, its mass, and work space
+    theta, slope = np.empty((G, 1)), np.empty((G, 1))
     single[0, 0], single[1, 0] = 1.0, p / n
     halves, matching, memory = np.empty(2), np.empty(G, np.intp), np.empty((2 * G, 5))
     halves[0] = halves[1] = 0.5
@@ -245,7 +246,7 @@ def _unstretched(means: Floats, above: Floats, p: int, n: float, rows: Any) -> F
         a, a_mass = (rows[0], rows[1]) if uneven else (single[0], single[0])
         spectra = single[0], single[1], a, a_mass
         generalised_sweep(
-            spectra, n, result, above, halves, matching, memory, x[uneven], theta, theta, single[2]
+            spectra, n, result, above, halves, matching, memory, x[uneven], theta, slope, single[2]
         )
     for i in range(G):
         result[i] = means[i] * x[0, i] / x[1, i]
@@ -429,6 +430,6 @@ def shrink_spectra(
     _shrink_each(
         np.array(spectra, np.float64, order="C"), float(n), nu, rows, powers, MAX_STEPS, *out
     )
-    if not out[2].all():
+    if np.count_nonzero(out[2]) < len(spectra):
         raise ValueError("The nonzero eigenvalues span more than 100 orders of magnitude.")
     return out
