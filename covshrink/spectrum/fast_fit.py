@@ -29,18 +29,20 @@ from covshrink.spectrum.regularised import (
 
 # %% ../../nbs/internals/fast_fit.ipynb #4be49278
 @subroutine
-def _misfit(x: Floats, slope: Floats, means: Floats, weights: Floats) -> float:
-    "The cost of the residuals. `x` becomes them, and `slope` minus their Jacobian."
-    cost = 0.0
+def _misfit(x: Floats, slope: Floats, means: Floats, weights: Floats, J: Floats) -> float:
+    "The cost of the residuals. `x` becomes them, and `J` minus their Jacobian, transposed."
+    cost, last = 0.0, slope.shape[1] - 1
     for b in range(len(x)):
         z = math.log(means[b] / x[b])
         s = 1 / math.sqrt(1 - SOFTENING * z) if z < 0 else 1.0
-        factor, above = weights[b] * s * (1 + s * s) / (2 * x[b]), 0.0
-        for k in range(slope.shape[1] - 1, -1, -1):
-            above += slope[b, k]  # a gap moves every atom above it
-            slope[b, k] = factor * above
+        factor = weights[b] * s * (1 + s * s) / (2 * x[b])
+        for k in range(last + 1):
+            J[k, b] = factor * slope[b, k]
         x[b] = weights[b] * z * s
         cost += x[b] * x[b] / 2
+    for k in range(last, 0, -1):  # a gap moves every atom above it
+        for b in range(J.shape[1]):
+            J[k - 1, b] += J[k, b]
     return cost
 
 
@@ -58,20 +60,23 @@ def _prior(unknowns: Floats, a: Floats, b: Floats, pull: Floats, curvature: Floa
 # %% ../../nbs/internals/fast_fit.ipynb #936198a9
 @subroutine
 def _normal_equations(J: Floats, e: Floats, matrix: Floats, downhill: Floats) -> None:
-    "Add J'e to `downhill`, and put J'J in the lower half of `matrix`. J has rows in fours."
-    for b in range(len(e)):
-        for k in range(len(downhill)):
-            downhill[k] += e[b] * J[b, k]
-    for i in range(len(downhill)):
-        width = (i | 7) + 1  # whole vectors are quicker than a ragged end
-        width = width if width < len(downhill) else len(downhill)
-        for k in range(width):
-            matrix[i, k] = 0.0
-        for block in range(len(J) // 4):
-            J0, J1, J2, J3 = J[4 * block], J[4 * block + 1], J[4 * block + 2], J[4 * block + 3]
-            c0, c1, c2, c3 = J0[i], J1[i], J2[i], J3[i]
-            for k in range(width):
-                matrix[i, k] += c0 * J0[k] + c1 * J1[k] + c2 * J2[k] + c3 * J3[k]
+    "Add Je to `downhill`, and put JJ' in the lower half of `matrix`. Both have rows in fours."
+    for k in range(len(downhill)):
+        total = downhill[k]
+        for b in range(len(e)):
+            total += J[k, b] * e[b]
+        downhill[k] = total
+    for i in range(0, len(J), 4):  # eight sums at once share their loads
+        for k in range(0, i + 4, 2):
+            s0 = s1 = s2 = s3 = t0 = t1 = t2 = t3 = 0.0
+            for b in range(J.shape[1]):
+                c0, c1, c2, c3 = J[i, b], J[i + 1, b], J[i + 2, b], J[i + 3, b]
+                u, v = J[k, b], J[k + 1, b]
+                s0, s1, s2, s3 = s0 + c0 * u, s1 + c1 * u, s2 + c2 * u, s3 + c3 * u
+                t0, t1, t2, t3 = t0 + c0 * v, t1 + c1 * v, t2 + c2 * v, t3 + c3 * v
+            matrix[i, k], matrix[i + 1, k], matrix[i + 2, k], matrix[i + 3, k] = s0, s1, s2, s3
+            m = k + 1
+            matrix[i, m], matrix[i + 1, m], matrix[i + 2, m], matrix[i + 3, m] = t0, t1, t2, t3
 
 
 @subroutine
@@ -185,7 +190,7 @@ def _minimise(
     "Move `unknowns` to the minimum. Return the evaluations, negated if they ran out."
     means, weights, above, halves, matching = groups
     counts, span, a, b = atoms
-    vectors, x, memory, theta, slope, matrix, factor = work
+    vectors, x, memory, theta, slope, J, matrix, factor = work
     trial, tau, mass, pull = vectors[0], vectors[1], vectors[2], vectors[3]
     curvature, downhill, spare = vectors[4], vectors[5], vectors[6]
     for k in range(len(tau)):
@@ -204,14 +209,14 @@ def _minimise(
             generalised_sweep(
                 spectra, n, means, above, halves, matching, memory, x, theta, slope, spare
             )
-        cost = _misfit(x, slope, means, weights) + _prior(trial, a, b, pull, curvature)
+        cost = _misfit(x, slope, means, weights, J) + _prior(trial, a, b, pull, curvature)
         if count > 1:
             damping = _next_damping(damping, best - cost, promise)
         if cost < best or count == 1:
             best = cost
             for k in range(len(tau)):
                 unknowns[k], downhill[k] = trial[k], pull[k]
-            _normal_equations(slope, x, matrix, downhill)
+            _normal_equations(J, x, matrix, downhill)
             for k in range(len(tau)):
                 matrix[k, k] += curvature[k]
             for i in range(len(x)):
@@ -276,14 +281,12 @@ def _fit(
     for k in range(K - 1, 0, -1):
         tau[k] -= tau[k - 1]
 
-    memory, slope, theta = (
-        np.empty((2 * G, 5)),
-        np.empty(((G + 3) // 4 * 4, K)),
-        np.empty((G + 1, K)),
-    )
+    fours, eights = (K + 3) // 4 * 4, (G + 7) // 8 * 8  # whole vectors beat a ragged end
+    memory, J, theta = np.empty((2 * G, 5)), np.empty((fours, eights)), np.empty((G + 1, K))
     _clear(memory)
-    _clear(slope)
-    work = by_atom, x, memory, np.empty((G, K)), slope, np.empty((K, K)), np.empty((K, K))
+    _clear(J)
+    matrix, factor = np.empty((fours, fours)), np.empty((K, K))
+    work = by_atom, x, memory, np.empty((G, K)), np.empty((G, K)), J, matrix, factor
     groups, atoms = (means, weights, above, halves, matching), (counts, span, a, b)
     n_iter = _minimise(groups, atoms, n, rows, strength, max_steps, tau, theta, work)
 
