@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Indices', 'EPS', 'check_option', 'check_flag', 'check_count', 'check_vector', 'precision_of',
-           'check_eigenvalues', 'check_weights', 'DataWarning', 'warn', 'quiet', 'warn_again']
+           'check_eigenvalues', 'check_weights', 'DataWarning', 'warn', 'quiet', 'warn_again', 'largest', 'smallest']
 
 # %% ../../nbs/internals/arguments.ipynb #e0285024
 import inspect
@@ -135,3 +135,13 @@ def warn_again(held: list[Warning]) -> None:
     "Issue the warnings that `quiet` collected, each distinct one once."
     for message, category in dict.fromkeys((str(warning), type(warning)) for warning in held):
         warn(message, category)
+
+# %% ../../nbs/internals/arguments.ipynb #f8d9672e
+def largest(values: Floats) -> float:
+    "`values.max()` for a vector."
+    return values.item(values.argmax())
+
+
+def smallest(values: Floats) -> float:
+    "`values.min()` for a vector."
+    return values.item(values.argmin())

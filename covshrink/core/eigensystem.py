@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .arguments import Floats
+from .arguments import Floats, smallest
 from .memory import check_fits_in_memory
 from .state import Stored
 
@@ -27,7 +27,7 @@ def _power(values: Any, a: float) -> Any:
 
 def _outer_sum(V: Floats, g: Floats) -> Floats:
     "V diag(g) V', exactly symmetric."
-    if g.min() >= 0:
+    if smallest(g) >= 0:
         A = V * np.sqrt(g)
         return A @ A.T
     A = V * np.sqrt(np.abs(g))

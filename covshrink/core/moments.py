@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import Floats
+from .arguments import Floats, largest
 from .state import Stored
-from .table import Table
+from .table import BLOCK_CELLS, Table
 
 # %% ../../nbs/internals/moments.ipynb #95e14017
 @dataclass(frozen=True)
@@ -42,11 +42,12 @@ class Moments(Stored):
 def moments_of(rows: Any, assume_centered: bool, weights: Floats | None = None) -> Moments:
     "The moments of a block of `rows`; any `weights` have mean 1."
     count, p = rows.shape
-    origin = np.zeros(p) if assume_centered else rows[0].astype(np.float64)
     with np.errstate(invalid="ignore", over="ignore"):  # the result is checked instead
-        Z = np.subtract(rows, origin, dtype=np.float64)
-        shift = np.zeros(p)
-        if not assume_centered:
+        Z = np.array(rows, np.float64)
+        if assume_centered:
+            origin, shift = np.zeros(p), np.zeros(p)
+        else:
+            Z -= (origin := Z[0].copy())
             shift = (np.ones(count) if weights is None else weights) @ Z / count
             Z -= shift
         if weights is not None:
@@ -95,10 +96,12 @@ def table_moments(table: Table, assume_centered: bool, weights: Floats | None = 
         moments = moments_of(table.rows(), assume_centered, weights)
     elif table.distributed:
         moments = _on_cluster(table.values, assume_centered)
+    elif table.values.size <= BLOCK_CELLS:
+        moments = moments_of(table.values, assume_centered)
     else:
         blocks = table.blocks(least=4 * len(table.eps))  # so that merging costs little
         moments = reduce(merge, (moments_of(block, assume_centered) for block in blocks))
-    if not moments.diagonal.max() < LARGEST_SQUARES:
+    if not largest(moments.diagonal) < LARGEST_SQUARES:
         table.check_finite()
         bad = np.flatnonzero(~(moments.diagonal < LARGEST_SQUARES))
         raise ValueError(f"The variance of column(s) {table.name(bad)} overflows. Rescale X.")

@@ -9,7 +9,7 @@ __all__ = ['CLEAR_IN_SCATTER', 'CLEAR_IN_GRAM', 'HEADROOM', 'GAP', 'SAME', 'eige
 import numpy as np
 from scipy import sparse
 
-from .arguments import EPS, Floats, Indices
+from .arguments import EPS, Floats, Indices, largest
 
 # %% ../../nbs/internals/rank.ipynb #46769a5d
 # The least ratio of eigenvalues that the quick way accepts.
@@ -72,7 +72,7 @@ def eigenpairs(
     if is_root and len(matrix) >= len(squares):
         matrix, is_root = matrix.T @ matrix, False
     most = min(n, *matrix.shape)
-    quick = _quick(matrix, is_root, most, HEADROOM * len(squares) * float(noise.max()))
+    quick = _quick(matrix, is_root, most, HEADROOM * len(squares) * largest(noise))
     return quick or _careful(matrix, is_root, most, squares, noise)
 
 # %% ../../nbs/internals/rank.ipynb #73d5ab65

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .arguments import EPS, Floats, Indices, check_count, check_weights, warn
+from covshrink.core.arguments import (
+    EPS,
+    Floats,
+    Indices,
+    check_count,
+    check_weights,
+    smallest,
+    warn,
+)
 from .eigensystem import Eigensystem
 from .memory import check_fits_in_memory
 from .moments import Moments, table_moments
@@ -106,14 +114,15 @@ LARGEST_ROOT = 1e145  # its square, summed over the rows, cannot overflow
 
 def _varying_columns(table: Table, squares: Floats, noise: Floats, done: str) -> Indices:
     "The columns that are not constant; a warning names the others."
-    varies = squares > noise
-    if varies.all() and squares.min() >= SMALLEST_SQUARES:
+    if smallest(squares - noise) > SMALLEST_SQUARES:
         return np.arange(len(squares))
+    varies = squares > noise
     if not varies.any():
         raise ValueError("X has no variance at all: every column is constant, or underflows.")
     if (faint := np.flatnonzero(varies & (squares < SMALLEST_SQUARES))).size:
         raise ValueError(f"The variance of column(s) {table.name(faint)} underflows. Rescale X.")
-    warn(f"Constant column(s) set aside: {table.name(np.flatnonzero(~varies))}.{done}")
+    if not varies.all():
+        warn(f"Constant column(s) set aside: {table.name(np.flatnonzero(~varies))}.{done}")
     return np.flatnonzero(varies)
 
 # %% ../../nbs/internals/sample_spectrum.ipynb #d162de08
