@@ -1,18 +1,21 @@
 """The compiled fit against the chapters' plain code, and its cache on disk."""
 
 import importlib.util
+import subprocess
 import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba.core import config
 
+from covshrink import shrink
 from covshrink.core.compiling import compiled
 from covshrink.nonlinear.plain_rule import group_overlaps, shrunk_values
 from covshrink.nonlinear.rules import POWERS, apply_rule
 from covshrink.nonlinear.weighted import centred_spectrum
+from covshrink.spectrum import fast_fit as kernel
 from covshrink.spectrum.atoms import first_guess, freedom, groups_of
 from covshrink.spectrum.compiled import Predictor
 from covshrink.spectrum.fast_fit import TWO_NODES, fast_fit
@@ -58,6 +61,30 @@ def test_from_the_same_atoms_every_loss_is_the_chapters(seed, p, n, decades):
     np.testing.assert_allclose(fit.theta, group_overlaps(fit.pop, groups), atol=0.02)
 
 
+@cases
+def test_the_machine_code_does_what_its_source_does_in_python(seed, p, n, decades):
+    lam = sample_eigenvalues(seed, min(p, 12), n, decades)[None]
+    by_machine = kernel.shrink_spectra(lam, n, (1.0, -1.0))
+    with pytest.MonkeyPatch.context() as patch, np.errstate(all="ignore"):
+        patch.setattr(kernel, "_shrink_each", kernel._shrink_each.py_func)
+        by_python = kernel.shrink_spectra(lam, n, (1.0, -1.0))
+    for ours, expected in zip(by_machine, by_python, strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-6)
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**6), st.integers(2, 150), st.floats(-1, 3), st.floats(0, 6))
+def test_the_quick_sweep_is_near_the_exact_one_after_the_atoms_move(seed, p, log_ratio, decades):
+    n, rng = max(round(p * np.exp(log_ratio)), 2), np.random.default_rng(seed)
+    groups = groups_of(sample_eigenvalues(seed, p, n, decades), n)
+    quick, exact = (Predictor(groups.counts, n, groups.edges, TWO_NODES, t) for t in (0.01, 1e-10))
+    quick(tau := np.exp(first_guess(groups, n)))
+    tau = np.sort(tau * np.exp(0.05 * rng.standard_normal(len(tau))))
+    found, expected = quick(tau), exact(tau)
+    np.testing.assert_allclose(found.x, expected.x, rtol=2e-3)
+    np.testing.assert_allclose(found.theta @ tau, expected.theta @ tau, rtol=0.01)
+
+
 @given(st.integers(0, 10**6), st.integers(2, 60), st.floats(0, 8))
 def test_the_spectrum_of_centred_weights(seed, n, decades):
     a = 10 ** (decades * np.random.default_rng(seed).random(n).round(1))
@@ -96,3 +123,15 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suf
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(damage(path.read_bytes()))
     assert not loads_from_disk() and loads_from_disk()
+
+
+def test_a_new_process_runs_the_cached_fit_without_the_compilers_tables():
+    code = """
+import sys, numpy as np, covshrink
+from covshrink.spectrum.fast_fit import _shrink_each
+print(covshrink.shrink(np.cos(np.arange(60.0) ** 2).reshape(20, 3)).sum())
+print(len(_shrink_each.stats.cache_hits), "numba.np.linalg" in sys.modules)
+"""
+    expected = shrink(np.cos(np.arange(60.0) ** 2).reshape(20, 3)).sum()
+    total, *loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert float(total) == pytest.approx(expected, rel=1e-12) and loaded == ["1", "False"]

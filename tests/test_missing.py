@@ -11,7 +11,8 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import AutoShrinkage, DataWarning
-from covshrink.adaptive import stochastic_em
+from covshrink.adaptive import conditional, search, stochastic_em
+from covshrink.core.threads import BLAS
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"
@@ -221,3 +222,16 @@ def test_any_pattern_gives_a_positive_definite_estimate(rows, p, missing, weight
     X[2:][rng.random((rows - 2, p)) < missing] = np.nan
     model = AutoShrinkage().fit(X, sample_weight=rng.uniform(0.3, 1, rows) if weighted else None)
     assert np.linalg.eigvalsh(model.correlation_)[0] > 0 and np.isfinite(model.impute(X)).all()
+
+
+@pytest.mark.parametrize("X", [COMPLETE, RAGGED], ids=["complete", "ragged"])
+def test_sharing_folds_and_patterns_among_threads_changes_nothing(X, monkeypatch):
+    X = np.column_stack([X, np.arange(len(X)) < 2])  # constant without the first fold
+    with no_warnings():
+        alone = AutoShrinkage().fit(X)
+        monkeypatch.setattr(search, "SIDE_BY_SIDE", 1)
+        monkeypatch.setattr(conditional, "_GAPS_A_THREAD", 1)
+        monkeypatch.setattr(BLAS, "threads", lambda: 3)
+        shared = AutoShrinkage().fit(X)
+    assert np.array_equal(shared.covariance_, alone.covariance_)
+    assert np.array_equal(shared.held_out_distances_, alone.held_out_distances_)

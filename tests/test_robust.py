@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning, NonlinearShrinkage, RobustShrinkage
 from covshrink.book import draw, running_example
+from covshrink.correlated.robust import _column_medians
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_reweighting = pytest.mark.parametrize("reweighting", ["maronna", "tyler"])
@@ -106,3 +107,9 @@ def test_running_out_of_rounds(rng):
 def test_bad_options(options):
     with pytest.raises(ValueError, match=f"{next(iter(options))} must be"):
         RobustShrinkage(**options).fit(np.eye(4))
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 10, 101, 400])
+def test_the_quick_medians_are_numpys(n, rng):
+    X = rng.standard_normal((n, 7)).round(1)
+    np.testing.assert_allclose(_column_medians(X), np.median(X, axis=0), atol=1e-15)

@@ -43,8 +43,10 @@ def assert_same_answers(thing, rows, expected):
     found = FIXTURE["answers"](thing, rows)
     for name, value in expected.items():
         if value.dtype.kind in "fc" and np.isfinite(value).any():
-            size = np.abs(value[np.isfinite(value)]).max()
-            np.testing.assert_allclose(found[name], value, 0, 1e-8 * size, err_msg=name)
+            tolerance = 1e-8 * np.abs(value[np.isfinite(value)]).max()
+            if name == "objective":  # a squared misfit, which the eigenvalues' last digit moves
+                tolerance += 2 * np.sqrt(value) * np.spacing(expected["eigenvalues"].max())
+            np.testing.assert_allclose(found[name], value, 0, tolerance, err_msg=name)
         else:
             np.testing.assert_array_equal(found[name], value, err_msg=name)
 

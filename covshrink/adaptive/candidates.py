@@ -7,7 +7,6 @@ __all__ = ['WIDEST_DENSE', 'MIXED_UNITS', 'SAFE', 'Matrix', 'Menu', 'dense', 'Ca
 
 # %% ../../nbs/internals/candidates.ipynb #bfd5f818
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from .structured import moderated_variances, neighbour_covariance
 from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
 from ..core.target import Target
+from ..core.threads import computed_once
 from ..nonlinear.preparation import clipped, residual_deviations, resized
 from ..nonlinear.rows import Rows
 
@@ -82,71 +82,71 @@ class Candidates:
         matrix: Matrix = getattr(self, name)
         return matrix
 
-    @cached_property
+    @computed_once
     def _own_scale(self) -> Floats:
         units = np.asarray(self.menu.units)
         return np.asarray(units.min() / units)
 
-    @cached_property
+    @computed_once
     def _resized(self) -> Rows:
         return resized(self.rows, self.standardized)
 
-    @cached_property
+    @computed_once
     def _tamed(self) -> Rows:
         return self._resized if self.menu.low_rank else clipped(self._resized)
 
-    @cached_property
+    @computed_once
     def plain(self) -> Eigensystem:
         return self.rows.shrunk(self._own_scale)
 
-    @cached_property
+    @computed_once
     def standardized(self) -> Eigensystem:
         return self.rows.shrunk(self.rows.deviations())
 
-    @cached_property
+    @computed_once
     def robust(self) -> Eigensystem:
         return self._tamed.shrunk(self._own_scale)
 
-    @cached_property
+    @computed_once
     def robust_standardized(self) -> Eigensystem:
         return self._tamed.shrunk(self._tamed.deviations())
 
-    @cached_property
+    @computed_once
     def residual_scaled(self) -> Eigensystem:
         return self._resized.shrunk(residual_deviations(self.robust_standardized))
 
-    @cached_property
+    @computed_once
     def squared(self) -> Floats:
         R, sizes = _correlations(self.robust_standardized.dense(1))
         return R * R * sizes
 
-    @cached_property
+    @computed_once
     def eighth_power(self) -> Floats:
         R, sizes = _correlations(self.squared)
         return np.asarray(np.square(R * R) * sizes)
 
-    @cached_property
+    @computed_once
     def neighbours(self) -> Floats:
         R, sizes = _correlations(self.residual_scaled.dense(1))
         return neighbour_covariance(R) * sizes
 
-    @cached_property
+    @computed_once
     def diagonal(self) -> Eigensystem:
         if self.menu.units is None:
             return _diagonal(self.rows.deviations())
         return _diagonal(np.sqrt(moderated_variances(self.rows, self.menu.units)))
 
-    @cached_property
+    @computed_once
     def identity(self) -> Eigensystem:
         "With the geometric mean of the whole table's variances."
         return _diagonal(self._own_scale / np.exp(np.log(self._own_scale).mean()))
 
-    @cached_property
+    @computed_once
     def target(self) -> Floats:
         assert self.menu.target is not None
         return self.menu.target.dense()
 
-    @cached_property
+    @computed_once
     def toward_target(self) -> Floats:
         target, ones = self.menu.target, np.ones(len(self.rows.eps))
         assert target is not None

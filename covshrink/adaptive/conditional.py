@@ -6,14 +6,17 @@
 __all__ = ['Gaps', 'Conditional', 'condition']
 
 # %% ../../nbs/internals/conditional.ipynb #7ec17c06
+import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .candidates import WIDEST_DENSE
 from ..core.arguments import EPS, Floats, Indices
-from ..core.compiling import compiled
+from ..core.compiling import compiled, subroutine
 from ..core.eigensystem import Eigensystem
+from ..core.threads import BLAS, in_threads
 
 # %% ../../nbs/internals/conditional.ipynb #c2fd5dee
 class Gaps(NamedTuple):
@@ -43,49 +46,47 @@ class Conditional(NamedTuple):
     log_determinants: Floats  # for each row, of the conditional covariance
     distances: Floats  # for each row, the squared Mahalanobis distance of its observed part
 
-# %% ../../nbs/internals/conditional.ipynb #714c4787
-@compiled
-def _forward(U: Floats, v: Floats, start: int) -> None:
-    "Overwrite `v`, which is zero before `start`, with U⁻ᵀ v."
-    for i in range(start, len(v)):
+# %% ../../nbs/internals/conditional.ipynb #1a579b5f
+@subroutine
+def _forward(U: Floats, v: Floats, start: int, k: int) -> None:
+    "Overwrite the first `k` of `v`, which are zero before `start`, with U⁻ᵀ v."
+    for i in range(start, k):
         solved = v[i] = v[i] / U[i, i]
-        row, rest = U[i, i + 1 :], v[i + 1 :]
-        for j in range(len(row)):
-            rest[j] -= solved * row[j]
+        for j in range(i + 1, k):
+            v[j] -= solved * U[i, j]
 
 
-@compiled
-def _backward(U: Floats, v: Floats) -> None:
-    "Overwrite `v` with U⁻¹ v."
-    for i in range(len(v) - 1, -1, -1):
-        total, row, rest = v[i], U[i, i + 1 :], v[i + 1 :]
-        for j in range(len(row)):
-            total -= row[j] * rest[j]
+@subroutine
+def _backward(U: Floats, v: Floats, k: int) -> None:
+    "Overwrite the first `k` of `v` with U⁻¹ v."
+    for i in range(k - 1, -1, -1):
+        total = v[i]
+        for j in range(i + 1, k):
+            total -= U[i, j] * v[j]
         v[i] = total / U[i, i]
 
-# %% ../../nbs/internals/conditional.ipynb #10dc075b
-@compiled
-def _factor(P: Floats, m: Indices, U: Floats) -> float:
+# %% ../../nbs/internals/conditional.ipynb #bfaeaa18
+@subroutine
+def _factor(P: Floats, m: Indices, k: int, U: Floats, row: Floats) -> float:
     "Write the upper Cholesky factor of P[m, m] into `U`, and return the log-determinant."
-    total = 0.0
-    for i in range(len(m)):
-        source, row, later = P[m[i]], U[i, i:], m[i:]
-        for j in range(len(row)):
-            row[j] = source[later[j]]
-        for k in range(0, i - 3, 4):
-            a, b, c, d = U[k, i:], U[k + 1, i:], U[k + 2, i:], U[k + 3, i:]
-            a0, b0, c0, d0 = a[0], b[0], c[0], d[0]
-            for j in range(len(row)):
-                row[j] -= a0 * a[j] + b0 * b[j] + c0 * c[j] + d0 * d[j]
-        for k in range(i - i % 4, i):
-            a, a0 = U[k, i:], U[k, i]
-            for j in range(len(row)):
-                row[j] -= a0 * a[j]
-        pivot = row[0] = max(row[0], EPS * source[m[i]])
-        inverse_root = 1 / np.sqrt(pivot)
-        for j in range(len(row)):
-            row[j] *= inverse_root
-        total += np.log(pivot)
+    total, end = 0.0, (k + 7) // 8 * 8
+    for i in range(k):
+        start = i // 8 * 8  # whole vectors beat a ragged end; the cells left of i are never used
+        for j in range(start, end):
+            row[j] = P[m[i], m[j]] if i <= j < k else 0.0
+        for t in range(0, i - 3, 4):
+            a, b, c, d = U[t, i], U[t + 1, i], U[t + 2, i], U[t + 3, i]
+            for j in range(start, end):
+                row[j] -= a * U[t, j] + b * U[t + 1, j] + c * U[t + 2, j] + d * U[t + 3, j]
+        for t in range(i - i % 4, i):
+            for j in range(start, end):
+                row[j] -= U[t, i] * U[t, j]
+        least = EPS * P[m[i], m[i]]
+        pivot = row[i] = row[i] if row[i] > least else least
+        inverse_root = 1 / math.sqrt(pivot)
+        for j in range(start, end):
+            U[i, j] = row[j] * inverse_root if j >= i else 0.0
+        total += math.log(pivot)
     return total
 
 # %% ../../nbs/internals/conditional.ipynb #c802e39d
@@ -95,27 +96,30 @@ def _dense_patterns(
     filled: Floats, noise: Floats, variances: Floats, log_determinants: Floats,
 ) -> None:  # fmt: skip
     "Fill the last four arguments. `noise` comes in as white noise; it and `variances` may be empty."
-    columns = np.empty(len(P), np.intp)
+    m, v, spread = np.empty(len(P), np.intp), np.empty(len(P) + 8), np.empty(len(P))
     for pattern in range(len(bounds) - 1):
         k = 0
         for j in range(len(P)):
             if mask[order[bounds[pattern]], j]:
-                columns[k] = j
+                m[k] = j
                 k += 1
-        m, U, v, spread = columns[:k], np.empty((k, k)), np.empty(k), np.zeros(k)
-        log_determinant = -_factor(P, m, U)
+        U = np.empty((k, (k + 7) // 8 * 8))
+        log_determinant = -_factor(P, m, k, U, v)
         for i in range(k if len(variances) else 0):
             for j in range(k):
-                v[j] = i == j
-            _forward(U, v, i)
+                v[j] = 1.0 if i == j else 0.0
+            _forward(U, v, i, k)
+            total = 0.0
             for j in range(i, k):
-                spread[i] += v[j] * v[j]
-        for t in order[bounds[pattern] : bounds[pattern + 1]]:
+                total += v[j] * v[j]
+            spread[i] = total
+        for place in range(bounds[pattern], bounds[pattern + 1]):
+            t = order[place]
             log_determinants[t] = log_determinant
             for i in range(k):
                 v[i] = -pull[t, m[i]]
-            _forward(U, v, 0)
-            _backward(U, v)
+            _forward(U, v, 0, k)
+            _backward(U, v, k)
             for i in range(k):
                 filled[t, m[i]] = v[i]
             for i in range(k if len(variances) else 0):
@@ -123,9 +127,21 @@ def _dense_patterns(
             if len(noise):
                 for i in range(k):
                     v[i] = noise[t, m[i]]
-                _backward(U, v)
+                _backward(U, v, k)
                 for i in range(k):
                     noise[t, m[i]] = v[i]
+
+# %% ../../nbs/internals/conditional.ipynb #3c458bb6
+_GAPS_A_THREAD = 10_000  # about two milliseconds of work, ten times the cost of starting one
+
+
+def _share_patterns(P: Floats, pull: Floats, gaps: Gaps, out: Conditional) -> None:
+    def work(bounds: Indices) -> None:
+        _dense_patterns(P, pull, gaps.mask, gaps.order, bounds, *out[:4])
+
+    threads = max(min(BLAS.threads(), int(np.count_nonzero(gaps.mask)) // _GAPS_A_THREAD), 1)
+    cuts = np.linspace(0, len(gaps.bounds) - 1, threads + 1).astype(int)
+    in_threads(work, [gaps.bounds[first : last + 1] for first, last in pairwise(cuts)], threads)
 
 # %% ../../nbs/internals/conditional.ipynb #38bf66bb
 def _conditional_system(system: Eigensystem, m: Indices) -> Eigensystem:
@@ -177,7 +193,7 @@ def condition(
     else:
         P = system.dense(-1) * np.outer(scale, scale)
         pull = filled @ P
-        _dense_patterns(P, pull, *gaps, *out[:4])
+        _share_patterns(P, pull, gaps, out)
     out.distances[:] = np.maximum(np.einsum("ij,ij->i", pull, filled), 0)
     filled *= scale
     noise *= scale

@@ -71,12 +71,13 @@ class DenseFold:
         return np.tensordot(beta, self.candidates, 1)
 
     def _factor(self, beta: Floats) -> tuple[Floats, Floats]:
-        "L, and the whitened rows as columns."
+        "L⁻¹, and the whitened rows as columns."
         if self._last is None or self._last[0] != beta.tobytes():
             root, failed = lapack.dpotrf(self._blend(beta).T, lower=True, overwrite_a=True)
             if failed:
                 raise np.linalg.LinAlgError("The blend is not positive definite.")
-            self._last = beta.tobytes(), root, blas.dtrsm(1.0, root, self.rows.T, lower=True)
+            inverse = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+            self._last = beta.tobytes(), inverse, blas.dtrmm(1.0, inverse, self.rows.T, lower=True)
         return self._last[1:]
 
     def parts(self, beta: Floats) -> tuple[float, Floats]:
@@ -84,22 +85,22 @@ class DenseFold:
         if np.count_nonzero(beta) == 1 and _is_diagonal(self.candidates[beta.argmax()]):
             variances = beta.max() * self.candidates[beta.argmax()].diagonal()
             return np.log(variances).sum(), self.rows**2 @ (1 / variances)
-        root, white = self._factor(beta)
-        return 2 * np.log(root.diagonal()).sum(), np.einsum("ij,ij->j", white, white)
+        inverse, white = self._factor(beta)
+        return -2 * np.log(inverse.diagonal()).sum(), np.einsum("ij,ij->j", white, white)
 
     def loss(self, beta: Floats) -> float:
         return _loss(self, beta)
 
     def derivatives(self, beta: Floats) -> Derivatives:
-        root, white = self._factor(beta)
-        solved = blas.dtrsm(1.0, root, white, lower=True, trans_a=True)
-        P = lapack.dpotri(root, lower=True)[0]  # the lower triangle, with zeros above
+        inverse, white = self._factor(beta)
+        solved = blas.dtrmm(1.0, inverse, white, lower=True, trans_a=True)
+        P = lapack.dlauum(inverse, lower=True)[0]  # the lower triangle, with zeros above
         half = blas.dsyrk(-1.0, solved, self.count, P, lower=True, overwrite_c=True)
         half[np.diag_indices_from(half)] /= 2
         gradient = np.tensordot(self.candidates, half.T, 2)
-        probes = blas.dtrsm(1.0, root, _probes(len(root)).T, lower=True, trans_a=True)
-        images = [blas.dtrsm(1.0, root, C @ probes, lower=True) for C in self.candidates]
-        return Derivatives(gradient, _information(np.array(images), self.count))
+        images = (_probes(len(inverse)) @ inverse @ self.candidates).reshape(-1, len(inverse))
+        images = blas.dtrmm(1.0, inverse, images.T, lower=True).T
+        return Derivatives(gradient, _information(images.reshape(len(beta), -1), self.count))
 
     def system(self, beta: Floats) -> Eigensystem:
         "The blend."

@@ -8,6 +8,7 @@ __all__ = ['Fit', 'Recipe', 'held_out_distances']
 # %% ../../nbs/internals/one_fit.ipynb #7267158f
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,13 @@ import numpy as np
 from .candidates import Menu
 from .conditional import Gaps, condition
 from .coordinates import Standardized
-from .search import Blender, Choice, choose
+from .search import Blender, Choice, Split, choose
 from .splits import Splits, automatic_splits
 from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
 from ..core.table import Table, as_table
 from ..core.target import Target, as_target
-from ..core.threads import BLAS
+from ..core.threads import BLAS, in_threads
 
 # %% ../../nbs/internals/one_fit.ipynb #38942854
 class Fit(NamedTuple):
@@ -80,22 +81,28 @@ class Recipe:
         self.tick()
         return Fit(blender, blend, blender.table.whole.mean, choice, distances)
 
-# %% ../../nbs/internals/one_fit.ipynb #eb323ca1
+# %% ../../nbs/internals/one_fit.ipynb #63ea56b5
+def _distances(blender: Blender, beta: Floats, values: Floats | None, split: Split) -> Floats:
+    unseen = blender.table.rows.values[split.test] - split.mean
+    if values is not None:
+        system = blender.system(split.held_out, beta)
+        system = replace(system, rest=system.rest or float(system.values.min()))
+        gaps = Gaps.of(values[np.ix_(split.test, blender.table.active)])
+        return condition(system, unseen, gaps).distances
+    unseen, fold = unseen if blender.basis is None else unseen @ blender.basis, split.held_out
+    if not np.array_equal(unseen, fold.rows):  # the search saw them weighted or pulled in
+        fold = replace(fold, rows=unseen)
+    return fold.parts(beta)[1]
+
+
 @BLAS.one_thread()
 def held_out_distances(blender: Blender, choice: Choice, values: Floats | None = None) -> Floats:
     "For each row of the table. `values` is the table with its gaps, if it has any."
-    rows = blender.table.rows
-    total, times = np.zeros(len(rows.values)), np.zeros(len(rows.values))
-    for split in choice.splits:
-        if values is None:
-            unseen = rows.values[split.test] - split.mean
-            unseen = unseen if blender.basis is None else unseen @ blender.basis
-            distances = replace(split.held_out, rows=unseen).parts(choice.beta)[1]
-        else:
-            system = blender.system(split.held_out, choice.beta)
-            system = replace(system, rest=system.rest or float(system.values.min()))
-            gaps = Gaps.of(values[np.ix_(split.test, blender.table.active)])
-            distances = condition(system, rows.values[split.test] - split.mean, gaps).distances
+    total, times = np.zeros((2, len(blender.table.rows.values)))
+    work, splits = partial(_distances, blender, choice.beta, values), choice.splits
+    for split, distances in zip(
+        splits, in_threads(work, splits, blender.threads(len(splits))), strict=True
+    ):
         np.add.at(total, split.test, distances)
         np.add.at(times, split.test, 1)
     return np.asarray(total / np.where(times > 0, times, np.nan))

@@ -19,7 +19,7 @@ from numba.core import compiler, types
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 from numba.core.serialize import dumps
 from numba.extending import lower_builtin, type_callable
 
@@ -98,7 +98,7 @@ class _CheckedCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba would first load all its compiler's tables. Machine code needs only its run time.
-        rtsys.initialize(context)  # type: ignore[no-untyped-call]
+        rtsys.initialize(context)
         try:
             return self._load_overload(signature, context)  # type: ignore[no-untyped-call]
         except Exception:  # a damaged pickle can raise anything

@@ -126,8 +126,9 @@ class Eigensystem(Stored):
 
     def mahalanobis(self, rows: Floats) -> Floats:
         "The squared Mahalanobis length of each centred row."
-        if self.scale is None and len(self.values) == len(self.vectors):
-            white = (rows @ self.vectors) * _power(self.values, -0.5)  # no need to rotate back
+        if len(self.values) == len(self.vectors):
+            white = self._over_scale(rows) @ self.vectors  # no need to rotate back
+            white *= _power(self.values, -0.5)
         else:
             white = self.whiten(rows)
         return np.asarray(np.einsum("ij,ij->i", white, white))

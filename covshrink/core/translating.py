@@ -11,7 +11,7 @@ import gc
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import compiler, config, lowering, typed_passes, types, untyped_passes
+from numba.core import compiler, lowering, typed_passes, types, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import register_pass
 
@@ -24,7 +24,7 @@ class _Lowering(lowering.Lower):
         kind, parts = self.typeof(array.name), self.typeof(index.name)
         is_tuple = isinstance(parts, types.BaseTuple)
         parts = list(parts) if is_tuple else [parts]
-        if config.BOUNDSCHECK or not isinstance(kind, types.Array):
+        if self.context.enable_boundscheck or not isinstance(kind, types.Array):
             return None
         if kind.layout != "C" or not kind.aligned or kind.dtype not in (types.float64, types.intp):
             return None
@@ -42,12 +42,12 @@ class _Lowering(lowering.Lower):
 
     def lower_getitem(self: Any, result: Any, expr: Any, array: Any, index: Any, call: Any) -> Any:
         if (cell := self._cell(array, index)) is None:
-            return super().lower_getitem(result, expr, array, index, call)
+            return super().lower_getitem(result, expr, array, index, call)  # type: ignore[no-untyped-call]
         return self.context.cast(self.builder, self.builder.load(cell), call.return_type, result)
 
     def lower_setitem(self: Any, array: Any, index: Any, value: Any, call: Any) -> Any:
         if (cell := self._cell(array, index)) is None:
-            return super().lower_setitem(array, index, value, call)
+            return super().lower_setitem(array, index, value, call)  # type: ignore[no-untyped-call]
         kinds = self.typeof(value.name), self.typeof(array.name).dtype
         return self.builder.store(
             self.context.cast(self.builder, self.loadvar(value.name), *kinds), cell
@@ -122,7 +122,7 @@ class Pipeline(compiler.CompilerBase):
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         state.typingctx = _remembering(state.typingctx)
-        manager = builder.define_nopython_pipeline(state)  # type: ignore[no-untyped-call]
+        manager = builder.define_nopython_pipeline(state)
         manager.passes = [
             (_LoweringPass if kind is typed_passes.NativeLowering else kind, description)
             for kind, description in manager.passes

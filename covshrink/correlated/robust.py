@@ -27,10 +27,10 @@ from ..nonlinear.rules import apply_rule, check_rule
 
 # %% ../../nbs/internals/robust_estimator.ipynb #c42f47be
 def _column_medians(X: Floats) -> Floats:
-    "As `numpy.median`, but sorting contiguous columns is about three times quicker."
-    columns = np.array(X.T, order="C")
-    columns.sort(axis=1)
-    return np.asarray(columns[:, (len(X) - 1) // 2] / 2 + columns[:, len(X) // 2] / 2)
+    "As `numpy.median`, but one partition of contiguous columns is several times quicker."
+    columns, half = np.array(X.T, order="C"), len(X) // 2
+    columns.partition(half, axis=1)
+    return np.asarray(columns[:, : len(X) - half].max(axis=1) / 2 + columns[:, half] / 2)
 
 
 @dataclass(frozen=True)
