@@ -107,8 +107,6 @@ website:
           - section: Time and memory
             contents:
               - evidence/timings.ipynb
-              - evidence/dependent_rows_timing.ipynb
-              - evidence/forecast_speed.ipynb
           - section: Accuracy
             contents:
               - evidence/real_tables.ipynb
