@@ -16,7 +16,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import svdvals
 from sklearn.exceptions import ConvergenceWarning
 
 from .calibration import calibrate
@@ -104,7 +103,7 @@ def _eigenvalues(system: Eigensystem, units: Floats | None) -> Floats:
         root = (system.vectors * np.sqrt(system.values)).T * scale
     else:
         root = replace(system, scale=scale).unwhiten(np.eye(len(scale)))
-    values = svdvals(root)[::-1] ** 2
+    values = np.linalg.svdvals(root)[::-1] ** 2
     return np.append(np.zeros(len(scale) - len(values)), values)
 
 # %% ../../nbs/internals/auto_estimator.ipynb #13184e4b

@@ -24,6 +24,7 @@ from .variances import BATCH, Parts
 from .weights import derivatives
 from ..core.arguments import Floats, Indices
 from ..core.state import Stored
+from ..core.threads import BLAS
 from ..nonlinear.preparation import row_weights
 
 # %% ../../nbs/internals/running_correlations.ipynb #01161d77
@@ -44,6 +45,7 @@ class Completed(NamedTuple):
         return row_weights(per_value, 1.0, TAIL / self.rows.shape[1])
 
 
+@BLAS.one_thread()  # or SciPy's idle threads would spin against NumPy's
 def inverse(C: Floats) -> Floats:
     "The inverse of a positive definite matrix, for a third of the work of a general one."
     triangle = dpotri(np.linalg.cholesky(C).T)[0]

@@ -47,7 +47,7 @@ def scoring_step(beta: Floats, gradient: Floats, information: Floats) -> Floats:
     size = np.sqrt(information.diagonal())  # in these units, each weight has unit information
     ridge = 1e-9 * np.eye(len(beta))  # two candidates may be the same matrix
     root = np.linalg.cholesky(information / np.outer(size, size) + ridge)
-    goal = root.T @ (beta * size) - solve_triangular(root, gradient / size, lower=True)
+    goal = root.T @ (beta * size) - np.linalg.solve(root, gradient / size)
     return np.asarray(nnls(root.T, goal, maxiter=100 * len(beta))[0] / size)
 
 # %% ../../nbs/700_blending.ipynb #cfd883ac

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, linalg, optimize, special
 
 from ..core.arguments import Floats
+from ..core.threads import BLAS
 from .models import ARMA
 from ..spectrum.marchenko_pastur import Complexes
 
@@ -101,6 +102,7 @@ def _misfit(x: Floats, order: Order, power: Floats, waves: Complexes) -> tuple[f
 _FIRST_STEP = 0.1  # in the coefficients; the optimiser's own, of 1, can leap to another valley
 
 
+@BLAS.one_thread()  # or SciPy's idle threads would spin against NumPy's
 def _minimise(start: Floats, order: Order, power: Floats, waves: Complexes) -> Floats:
     def scaled(y: Floats) -> tuple[float, Floats]:
         value, gradient = _misfit(start + _FIRST_STEP * y, order, power, waves)

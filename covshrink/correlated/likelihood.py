@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from ..core.arguments import Floats
+from ..core.threads import BLAS
 from .bridge import load_statsmodels
 from .fitting import Order, log_density, reflected, waves_at
 
@@ -64,6 +65,7 @@ def admissible(x: Floats, order: Order, n: int) -> Floats:
     return np.append(-reflected(-x[: order[0]], 1 - 1 / n), reflected(x[order[0] :], 1))
 
 
+@BLAS.one_thread()  # or SciPy's idle threads would spin against NumPy's
 def maximise(X: Floats, start: Floats, order: Order, centred: bool) -> tuple[Floats, bool]:
     "The coefficients that maximise `objective`, and whether the search converged."
     if order == (0, 0):
