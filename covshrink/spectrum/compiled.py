@@ -124,6 +124,7 @@ def sweep(
     x: Floats, theta: Floats, slope: Floats, row: Floats,
 ) -> None:  # fmt: skip
     "Fill `x`, `theta` and `slope`. `memory` starts as zeros, and `row` is work space."
+    last_xi, moved, risen = math.inf, 0.0, 1.0  # where the node before was, and how it changed
     for i in range(len(above)):
         atom, x[i] = tau[matching[i]], 0.0
         for k in range(len(tau)):
@@ -131,9 +132,17 @@ def sweep(
         for j in range(len(weights)):
             node = i * len(weights) + j
             start = node if memory[node, 1] > 0 or i == 0 else node - len(weights)
-            xi, y2 = (1 + memory[start, 0]) * atom, memory[start, 1] * atom * atom
+            old_xi, old_y2, old_atom = memory[start, 0], memory[start, 1], memory[start, 2]
+            if old_y2 == 0:
+                xi, y2 = atom, 0.0
+            elif (old_xi - last_xi) * (old_xi - last_xi) < old_y2:
+                xi, y2 = old_xi + moved, old_y2 * risen
+            else:
+                xi, y2 = old_xi * (atom / old_atom), old_y2 * (atom / old_atom) * (atom / old_atom)
             xi, y2, shift = _locate(above[i, j], xi, y2, atom, tau, counts, n, tol)
-            memory[node, 0], memory[node, 1] = xi / atom - 1, y2 / (atom * atom)
+            memory[node, 0], memory[node, 1], memory[node, 2] = xi, y2, atom
+            if old_y2 > 0:
+                last_xi, moved, risen = old_xi, xi - old_xi, y2 / old_y2
             total = overlap_terms(xi, y2, tau, counts, row)
             value = (xi * xi + y2) * total / n + shift
             value, weight = value if value > 0 else 0.0, weights[j] / total
@@ -169,7 +178,7 @@ class Predictor:
         self.counts, self.n, self.tol = counts.astype(np.float64), float(n), tol
         self.above = (edges[-1] - edges[:-1, None]) - np.diff(edges)[:, None] * nodes
         self.matching = counts.cumsum().searchsorted(edges[1:])
-        self.memory = np.zeros((self.above.size, 2))
+        self.memory = np.zeros((self.above.size, 3))
 
     def __call__(self, tau: Floats) -> Averages:
         shape = len(self.above), len(tau)
