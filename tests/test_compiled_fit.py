@@ -81,7 +81,7 @@ def test_the_quick_sweep_is_near_the_exact_one_after_the_atoms_move(seed, p, log
     quick(tau := np.exp(first_guess(groups, n)))
     tau = np.sort(tau * np.exp(0.05 * rng.standard_normal(len(tau))))
     found, expected = quick(tau), exact(tau)
-    np.testing.assert_allclose(found.x, expected.x, rtol=2e-3)
+    np.testing.assert_allclose(found.x, expected.x, rtol=1e-3)
     np.testing.assert_allclose(found.theta @ tau, expected.theta @ tau, rtol=0.01)
 
 

@@ -81,8 +81,11 @@ def _locate(
 ) -> tuple[float, float, float]:  # fmt: skip
     "From the guess (xi, y2): the point with count `above`, and the small shift in x still due."
     low, high, miss, rate, step, is_short = -math.inf, math.inf, 0.0, 0.0, 0.0, False
+    # The last step leaves its square as the height's error, and up to n times that in the count.
+    # A and B lag by the step itself, so it must be small for small n too.
+    height_tol = math.sqrt(tol / (n + 100)) / 2
     for _ in range(200):
-        y2, A, B = _height(xi, y2, tau, counts, n, math.sqrt(tol / n) / 2)
+        y2, A, B = _height(xi, y2, tau, counts, n, height_tol)
         y = math.sqrt(y2)
         density = n * y / (math.pi * (xi * xi + y2))  # eigenvalues for each unit of x
         last_rate, rate = rate, density * 2 * (y2 * A + B * (B / A))  # and of ξ
