@@ -18,14 +18,10 @@ from numpy.typing import ArrayLike
 
 from ..core.arguments import quiet, warn
 from ..core.memory import check_fits_in_memory
-from ..core.table import column_types, labelled_like, unmasked
+from ..core.table import column_types, is_a, labelled_like, unmasked
 from ..core.threads import BLAS, in_threads, thread_count
 
 # %% ../../nbs/internals/stacks.ipynb #c8f7739d
-def _is(X: object, module: str, name: str) -> bool:
-    return module in sys.modules and isinstance(X, getattr(sys.modules[module], name))
-
-
 def _from_sequence(items: Sequence[Any], name: str) -> Any:
     "A list of tables as one array, if they have the same shape and the same columns."
     arrays = [stack_values(item, name) for item in items]
@@ -53,8 +49,8 @@ def stack_values(X: Any, name: str = "X") -> Any:
         return _from_sequence(X, name)
     if isinstance(X, list | tuple):
         return np.array([unmasked(row) for row in X])
-    X = X.data if _is(X, "xarray", "DataArray") else X
-    return X if _is(X, "dask.array", "Array") else unmasked(X)
+    X = X.data if is_a(X, "xarray", "DataArray") else X
+    return X if is_a(X, "dask.array", "Array") else unmasked(X)
 
 # %% ../../nbs/internals/stacks.ipynb #d1d669bf
 def needs_stack(X: Any) -> bool:
@@ -64,7 +60,7 @@ def needs_stack(X: Any) -> bool:
     if isinstance(X, list | tuple):
         same_length = all(_depth(row) == 1 and len(row) == len(X[0]) for row in X)
         return same_length and any(np.iscomplexobj(row) for row in X)
-    kinds = column_types(X) if _is(X, "pandas", "DataFrame") else [getattr(X, "dtype", None)]
+    kinds = column_types(X) if is_a(X, "pandas", "DataFrame") else [getattr(X, "dtype", None)]
     return any(getattr(kind, "kind", "") == "c" for kind in set(kinds))
 
 # %% ../../nbs/internals/stacks.ipynb #41d886de
@@ -179,7 +175,7 @@ def _map_dask(task: Task, values: Any, extra: Any, n_jobs: int | None) -> Any:
 
 # %% ../../nbs/internals/stacks.ipynb #da39eb75
 def _labelled(X: Any, result: Any) -> Any:
-    if not _is(X, "xarray", "DataArray"):
+    if not is_a(X, "xarray", "DataArray"):
         return result
     lead, across = X.dims[:-2], X.dims[-1]
     coords = {name: c for name, c in X.coords.items() if set(c.dims) <= {*lead, across}}
@@ -204,7 +200,7 @@ def _map_single(task: Task, X: Any, values: Any, extra: Any) -> Any:
     check_fits_in_memory(p, 4, "Use fewer columns.")
     out = np.empty((1, p, p), _result_type(block))
     if task.many is None or not task.many(block, None if extra is None else extra[None], out)[0]:
-        out[0] = task.one(X if _is(X, "pandas", "DataFrame") else block[0], extra)
+        out[0] = task.one(X if is_a(X, "pandas", "DataFrame") else block[0], extra)
     return labelled_like(X, out[0])
 
 
