@@ -16,6 +16,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
 from covshrink import DataWarning, DynamicShrinkage
+from covshrink.adaptive.forecasts import RunningWeights, variance_derivatives
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -199,6 +200,16 @@ def test_a_bad_tick_does_not_poison_later_forecasts(row, p):
 def test_a_price_that_flips_between_split_and_unsplit_does_not_poison_them():
     data, unsplit = X.copy(), np.random.default_rng(0).random(400) < 0.05
     data[1:, 0] += 69 * np.diff(unsplit.astype(int))
+    assert_within(fit(data).forecast(21), clean().forecast(21), 1.3)
+
+
+def test_wild_moves_that_keep_coming_count_as_risk_until_they_stop():
+    data = X.copy()
+    data[300:336:3, 0] += 1000
+    data[301:337:6, 0] -= 1000  # 18 of the 41 moves up to row 340
+    found, calm = fit(data[:340]).forecast(21), fit(X[:340]).forecast(21)
+    assert 10 * calm[0, 0] < found[0, 0] < 1000 * calm[0, 0]
+    assert_within(found[1:, 1:], calm[1:, 1:], 1.3)
     assert_within(fit(data).forecast(21), clean().forecast(21), 1.3)
 
 
@@ -393,3 +404,10 @@ def test_check_estimator():
     results = estimator_checks.check_estimator(DynamicShrinkage())
     assert sum(result["status"] == "passed" for result in results) > 30
     estimator_checks.check_dataframe_column_names_consistency("Dynamic", DynamicShrinkage())
+
+
+def test_the_weights_do_not_vanish_on_a_series_of_zeros():
+    weights = RunningWeights(np.array([0.5, 0.5]), 1.5)
+    for _ in range(200):
+        weights.learn(*variance_derivatives(weights.beta, np.ones((21, 2)), np.zeros(21)))
+        assert 1e-3 <= weights.beta.sum() < 1

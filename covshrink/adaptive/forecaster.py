@@ -64,4 +64,4 @@ class Forecaster(Stored):
         parts, key = self.parts(horizon), "shrunk" if shrunk else "sample"
         if key not in self.cache:
             self.cache[key] = self.correlation.forecast(self.screen.trades.active, shrunk)
-        return parts.covariance(self.cache[key])
+        return parts.covariance(self.cache[key]) + np.diag(self.screen.burst_variance())
