@@ -261,6 +261,7 @@ def test_screening_loses_little(rng, monkeypatch):
 def test_a_wide_table_forms_no_square_matrix(rng):
     X, p = factor_rows(rng, 40, 10)[0] @ rng.standard_normal((10, 6000)), 6000
     X += rng.standard_normal(X.shape) * rng.uniform(1, 5, p)
+    X *= np.exp(rng.standard_normal(p))  # in one unit, plain shrinkage is as good as any blend
     tracemalloc.start()
     with no_warnings():
         model = AutoShrinkage().fit(X[:30])
@@ -268,7 +269,7 @@ def test_a_wide_table_forms_no_square_matrix(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * p * p / 4 and "squared" not in model.blend_
-    assert score > NonlinearShrinkage().fit(X[:30]).score(X[30:]) and (pvalues > 0).all()
+    assert score > NonlinearShrinkage().fit(X[:30]).score(X[30:]) + 0.3 * p and (pvalues > 0).all()
     assert model.eigenvalues_.shape == model.sample_eigenvalues_.shape == (p,)
 
 

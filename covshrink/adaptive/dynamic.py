@@ -53,6 +53,7 @@ def _warn_of_columns(state: Forecaster, table: Table, null_space: str) -> None:
         )
     moments = np.column_stack([state.screen.volatility, state.screen.variance.mean[0], trades.last])
     _, group, size = np.unique(moments, axis=0, return_inverse=True, return_counts=True)
+    group = group.ravel()  # NumPy 2.0.0 gives a column
     if (copies := np.flatnonzero((size[group] > 1) & ~np.isnan(moments[:, 0]))).size:
         warn(f"Copied columns: {table.name(copies)}. Their correlation is kept just below 1.")
 
