@@ -48,30 +48,30 @@ class Conditional(NamedTuple):
 
 # %% ../../nbs/internals/conditional.ipynb #1a579b5f
 @subroutine
-def _forward(U: Floats, v: Floats, start: int, k: int) -> None:
-    "Overwrite the first `k` of `v`, which are zero before `start`, with U⁻ᵀ v."
-    for i in range(start, k):
+def _forward(U: Floats, v: Floats, start: int) -> None:
+    "Overwrite the first `len(U)` of `v`, which are zero before `start`, with U⁻ᵀ v."
+    for i in range(start, len(U)):
         solved = v[i] = v[i] / U[i, i]
-        for j in range(i + 1, k):
+        for j in range(i + 1, len(U)):
             v[j] -= solved * U[i, j]
 
 
 @subroutine
-def _backward(U: Floats, v: Floats, k: int) -> None:
-    "Overwrite the first `k` of `v` with U⁻¹ v."
-    for i in range(k - 1, -1, -1):
+def _backward(U: Floats, v: Floats) -> None:
+    "Overwrite the first `len(U)` of `v` with U⁻¹ v."
+    for i in range(len(U) - 1, -1, -1):
         total = v[i]
-        for j in range(i + 1, k):
+        for j in range(i + 1, len(U)):
             total -= U[i, j] * v[j]
         v[i] = total / U[i, i]
 
 # %% ../../nbs/internals/conditional.ipynb #bfaeaa18
 @subroutine
-def _factor(P: Floats, m: Indices, k: int, U: Floats, row: Floats) -> float:
+def _factor(P: Floats, m: Indices, U: Floats, row: Floats) -> float:
     "Write the upper Cholesky factor of P[m, m] into `U`, and return the log-determinant."
-    total, end = 0.0, (k + 7) // 8 * 8
+    (k, end), total = U.shape, 0.0  # the rows are padded to whole vectors
     for i in range(k):
-        start = i // 8 * 8  # whole vectors beat a ragged end; the cells left of i are never used
+        start = i // 8 * 8  # the cells left of i are never used
         for j in range(start, end):
             row[j] = P[m[i], m[j]] if i <= j < k else 0.0
         for t in range(0, i - 3, 4):
@@ -104,11 +104,11 @@ def _dense_patterns(
                 m[k] = j
                 k += 1
         U = np.empty((k, (k + 7) // 8 * 8))
-        log_determinant = -_factor(P, m, k, U, v)
+        log_determinant = -_factor(P, m, U, v)
         for i in range(k if len(variances) else 0):
             for j in range(k):
                 v[j] = 1.0 if i == j else 0.0
-            _forward(U, v, i, k)
+            _forward(U, v, i)
             total = 0.0
             for j in range(i, k):
                 total += v[j] * v[j]
@@ -118,8 +118,8 @@ def _dense_patterns(
             log_determinants[t] = log_determinant
             for i in range(k):
                 v[i] = -pull[t, m[i]]
-            _forward(U, v, 0, k)
-            _backward(U, v, k)
+            _forward(U, v, 0)
+            _backward(U, v)
             for i in range(k):
                 filled[t, m[i]] = v[i]
             for i in range(k if len(variances) else 0):
@@ -127,12 +127,12 @@ def _dense_patterns(
             if len(noise):
                 for i in range(k):
                     v[i] = noise[t, m[i]]
-                _backward(U, v, k)
+                _backward(U, v)
                 for i in range(k):
                     noise[t, m[i]] = v[i]
 
 # %% ../../nbs/internals/conditional.ipynb #3c458bb6
-_GAPS_A_THREAD = 10_000  # about two milliseconds of work, ten times the cost of starting one
+_GAPS_A_THREAD = 10_000  # some milliseconds of work, well above the cost of starting one
 
 
 def _share_patterns(P: Floats, pull: Floats, gaps: Gaps, out: Conditional) -> None:

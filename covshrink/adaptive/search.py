@@ -69,7 +69,8 @@ class Blender:
     def threads(self, folds: int) -> int:
         "How many of so many `folds` to work on at once."
         suits = SIDE_BY_SIDE <= len(self.table.units) <= WIDEST_DENSE
-        return BLAS.threads() if suits and BLAS.threads() <= folds else 1
+        available = BLAS.threads()
+        return available if suits and available <= folds else 1
 
     def _held_out(self, matrices: list[Matrix], rows: Floats, count: float) -> HeldOut:
         if self.menu.low_rank:

@@ -42,12 +42,11 @@ class Moments(Stored):
 def moments_of(rows: Any, assume_centered: bool, weights: Floats | None = None) -> Moments:
     "The moments of a block of `rows`; any `weights` have mean 1."
     count, p = rows.shape
+    origin = np.zeros(p) if assume_centered else rows[0].astype(np.float64)
     with np.errstate(invalid="ignore", over="ignore"):  # the result is checked instead
-        Z = np.array(rows, np.float64)
-        if assume_centered:
-            origin, shift = np.zeros(p), np.zeros(p)
-        else:
-            Z -= (origin := Z[0].copy())
+        Z = np.subtract(rows, origin, dtype=np.float64)
+        shift = np.zeros(p)
+        if not assume_centered:
             shift = (np.ones(count) if weights is None else weights) @ Z / count
             Z -= shift
         if weights is not None:

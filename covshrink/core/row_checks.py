@@ -267,7 +267,8 @@ def _has_no_small_eigenvalue(sample: SampleSpectrum) -> bool:
     lam = sample.eigenvalues
     edge = (1 - (len(lam) / sample.n) ** 0.5) ** 2
     smallest = lam[-sample.vectors.shape[1]]
-    return edge > USEFUL_EDGE and bool(smallest > NEAR_EDGE * edge * sum(lam.tolist()) / len(lam))
+    total = sum(lam.tolist())  # for a short array, quicker than NumPy's
+    return edge > USEFUL_EDGE and bool(smallest > NEAR_EDGE * edge * total / len(lam))
 
 
 def _looks_like_a_series(column: Floats) -> bool:

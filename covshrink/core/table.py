@@ -206,7 +206,7 @@ def _from_array(X: Any) -> Table:
         array = _from_objects(array)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"X must hold real numbers, not text or dates; got dtype {array.dtype}.")
-    return Table(array, None, np.zeros(array.shape[1]) + precision_of(array.dtype))
+    return Table(array, None, np.full(array.shape[1], precision_of(array.dtype)))
 
 
 def _from_xarray(array: Any) -> Table:

@@ -104,7 +104,8 @@ def _locate(
         if not low < new < high:  # nothing is left between them
             break
         step, rise = new - xi, B / A * (new - xi)  # the second is y times the change in y
-        is_short = (abs(miss) + 1) * (step * step + rise * (rise / y2)) < tol * y2 if y2 else False
+        squared_move = step * step + rise * (rise / y2) if y2 > 0 else math.inf
+        is_short = (abs(miss) + 1) * squared_move < tol * y2
         xi, y2 = new, y2 + 2 * rise
     return xi, y2, 0.0
 
