@@ -135,136 +135,148 @@ website:
           - reference/references.ipynb
       - section: Internals
         contents:
-          - section: From a table to its spectrum
+          - section: A table and its spectrum (core)
             contents:
-              - internals/arguments.ipynb
-              - internals/tables.ipynb
-              - internals/stored_state.ipynb
-              - internals/moments.ipynb
-              - internals/rank.ipynb
-              - internals/memory.ipynb
-              - internals/eigensystem.ipynb
-              - internals/sample_spectrum.ipynb
-              - internals/target.ipynb
-              - internals/base_estimator.ipynb
-              - internals/translating.ipynb
-              - internals/compiling.ipynb
-              - internals/row_checks.ipynb
-              - internals/threads.ipynb
-          - section: QuEST and its inversion
+              - internals/core/arguments.ipynb
+              - internals/core/table.ipynb
+              - internals/core/state.ipynb
+              - internals/core/moments.ipynb
+              - internals/core/rank.ipynb
+              - internals/core/memory.ipynb
+              - internals/core/eigensystem.ipynb
+              - internals/core/sample.ipynb
+              - internals/core/target.ipynb
+              - internals/core/base.ipynb
+              - internals/core/row_checks.ipynb
+              - internals/core/threads.ipynb
+          - section: QuEST and its inversion (spectrum)
             contents:
-              - internals/compiled_kernel.ipynb
-              - internals/quest.ipynb
-              - internals/compiled_groups.ipynb
-              - internals/generalised_kernel.ipynb
-              - internals/fast_fit.ipynb
-              - internals/damped_least_squares.ipynb
-              - internals/spectrum_function.ipynb
-          - section: Nonlinear shrinkage
+              - internals/spectrum/quest.ipynb
+              - internals/spectrum/least_squares.ipynb
+              - internals/spectrum/inversion.ipynb
+          - section: The fast twins (compiled)
             contents:
-              - internals/rules.ipynb
-              - internals/dependent_rule.ipynb
-              - internals/weighted_rule.ipynb
-              - internals/estimator.ipynb
-              - internals/given_matrix.ipynb
-              - internals/batched_fit.ipynb
-              - internals/complex_data.ipynb
-              - internals/stacks.ipynb
-              - internals/functions.ipynb
-              - internals/null_space_basis.ipynb
-              - internals/pca_estimator.ipynb
-              - internals/rows.ipynb
-          - section: Penalties, classifiers and mixtures
+              - internals/spectrum/compiled/translating.ipynb
+              - internals/spectrum/compiled/compiler.ipynb
+              - internals/spectrum/compiled/sweep.ipynb
+              - internals/spectrum/compiled/groups.ipynb
+              - internals/spectrum/compiled/generalised.ipynb
+              - internals/spectrum/compiled/fit.ipynb
+          - section: Nonlinear shrinkage (nonlinear)
             contents:
-              - internals/subsamples.ipynb
-              - internals/validated_estimator.ipynb
-              - internals/cernn_estimator.ipynb
-              - internals/class_labels.ipynb
-              - internals/cnr_estimator.ipynb
-              - internals/friedman_rda.ipynb
-              - internals/group_gaussians.ipynb
-              - internals/other_covariances.ipynb
-              - internals/discriminant_estimator.ipynb
-              - internals/k_means.ipynb
-              - internals/mixture_em.ipynb
-              - internals/mixture_estimator.ipynb
-              - internals/ten_clusters.ipynb
-          - section: Dependent rows
+              - internals/nonlinear/rules.ipynb
+              - internals/nonlinear/dependent.ipynb
+              - internals/nonlinear/weighted.ipynb
+              - internals/nonlinear/estimator.ipynb
+              - internals/nonlinear/given_matrix.ipynb
+              - internals/nonlinear/batched.ipynb
+              - internals/nonlinear/complex_data.ipynb
+              - internals/nonlinear/stacks.ipynb
+              - internals/nonlinear/functions.ipynb
+              - internals/nonlinear/axes.ipynb
+              - internals/nonlinear/pca.ipynb
+              - internals/nonlinear/rows.ipynb
+          - section: Penalties and mixtures (penalized)
             contents:
-              - internals/statsmodels_bridge.ipynb
-              - internals/autocorrelation_models.ipynb
-              - internals/checking_the_series.ipynb
-              - internals/fitted_arma.ipynb
-              - internals/given_autocorrelation.ipynb
-              - internals/correlated_estimator.ipynb
-              - internals/robust_estimator.ipynb
-          - section: Blends, gaps and forecasts
+              - internals/penalized/subsample.ipynb
+              - internals/penalized/validation.ipynb
+              - internals/penalized/cernn.ipynb
+              - internals/penalized/labels.ipynb
+              - internals/penalized/cnr.ipynb
+              - internals/penalized/rda.ipynb
+              - internals/penalized/gaussians.ipynb
+              - internals/penalized/supplied.ipynb
+              - internals/penalized/kmeans.ipynb
+              - internals/penalized/em.ipynb
+              - internals/penalized/mixture.ipynb
+              - internals/penalized/clusters.ipynb
+          - section: Dependent rows (correlated)
             contents:
-              - internals/calibration.ipynb
-              - internals/choosing_folds.ipynb
-              - internals/structured_candidates.ipynb
-              - internals/candidates.ipynb
-              - internals/conditional.ipynb
-              - internals/held_out_folds.ipynb
-              - internals/standardized_table.ipynb
-              - internals/blend_search.ipynb
-              - internals/one_fit.ipynb
-              - internals/stochastic_em.ipynb
-              - internals/auto_estimator.ipynb
-              - internals/checking_returns.ipynb
-              - internals/screening_returns.ipynb
-              - internals/running_variances.ipynb
-              - internals/running_correlations.ipynb
-              - internals/forecaster.ipynb
-              - internals/dynamic_shrinkage.ipynb
-          - section: Simulation studies
+              - internals/correlated/bridge.ipynb
+              - internals/correlated/models.ipynb
+              - internals/correlated/diagnostics.ipynb
+              - internals/correlated/exact_fit.ipynb
+              - internals/correlated/given.ipynb
+              - internals/correlated/estimator.ipynb
+              - internals/correlated/robust.ipynb
+          - section: Other eigenvectors (structured)
             contents:
-              - internals/simulation_designs.ipynb
-              - internals/scoring_an_estimate.ipynb
-              - internals/monte_carlo.ipynb
-              - internals/comparators.ipynb
-              - internals/reporting_an_experiment.ipynb
-              - internals/sequential_linear_programming.ipynb
-              - internals/series_examples.ipynb
+              - internals/structured/variances.ipynb
+              - internals/structured/neighbours.ipynb
+          - section: Candidates and weights (blend)
+            contents:
+              - internals/blend/calibration.ipynb
+              - internals/blend/splits.ipynb
+              - internals/blend/candidates.ipynb
+              - internals/blend/held_out.ipynb
+              - internals/blend/coordinates.ipynb
+              - internals/blend/search.ipynb
+              - internals/blend/recipe.ipynb
+          - section: Missing cells (gaps)
+            contents:
+              - internals/gaps/conditional.ipynb
+              - internals/gaps/stochastic_em.ipynb
+          - section: Running moments (forecast)
+            contents:
+              - internals/forecast/checks.ipynb
+              - internals/forecast/screening.ipynb
+              - internals/forecast/variances.ipynb
+              - internals/forecast/correlations.ipynb
+              - internals/forecast/forecaster.ipynb
+          - section: Estimators for real data (adaptive)
+            contents:
+              - internals/adaptive/discriminant.ipynb
+              - internals/adaptive/auto.ipynb
+              - internals/adaptive/dynamic.ipynb
+          - section: Simulation studies (study)
+            contents:
+              - internals/study/designs.ipynb
+              - internals/study/losses.ipynb
+              - internals/study/runner.ipynb
+              - internals/study/comparators.ipynb
+              - internals/study/report.ipynb
+              - internals/study/slp.ipynb
+              - internals/study/series_examples.ipynb
           - section: Plots
             contents:
-              - internals/spectrum_plots.ipynb
-              - internals/blend_plot.ipynb
-              - internals/scree_plot.ipynb
-              - internals/validation_plot.ipynb
+              - internals/plots/spectrum.ipynb
+              - internals/plots/blend.ipynb
+              - internals/plots/scree.ipynb
+              - internals/plots/validation.ipynb
           - section: Adapters
             contents:
-              - internals/adapter_functions.ipynb
-              - internals/channel_adapter.ipynb
-              - internals/skfolio_adapter.ipynb
-          - section: The command
+              - internals/adapters/functions.ipynb
+              - internals/adapters/channels.ipynb
+              - internals/adapters/skfolio_class.ipynb
+          - section: The command (cli)
             contents:
-              - internals/written_numbers.ipynb
-              - internals/unpacking_files.ipynb
-              - internals/file_cells.ipynb
-              - internals/labels_and_variables.ipynb
-              - internals/suspect_rows.ipynb
-              - internals/finding_the_header.ipynb
-              - internals/finding_the_table.ipynb
-              - internals/stored_tables.ipynb
-              - internals/gap_codes.ipynb
-              - internals/long_tables.ipynb
-              - internals/reading_a_file.ipynb
-              - internals/writing_results.ipynb
-              - internals/the_demo.ipynb
-              - internals/the_command.ipynb
-          - section: Helpers for the book
+              - internals/cli/numbers.ipynb
+              - internals/cli/unpacking.ipynb
+              - internals/cli/cells.ipynb
+              - internals/cli/columns.ipynb
+              - internals/cli/suspects.ipynb
+              - internals/cli/header.ipynb
+              - internals/cli/tables.ipynb
+              - internals/cli/stored.ipynb
+              - internals/cli/codes.ipynb
+              - internals/cli/long.ipynb
+              - internals/cli/reading.ipynb
+              - internals/cli/writing.ipynb
+              - internals/cli/demo.ipynb
+              - internals/cli/main.ipynb
+          - section: Helpers for the pages (book)
             contents:
-              - internals/book_helpers.ipynb
-              - internals/book_averages.ipynb
-              - internals/book_data.ipynb
-              - internals/book_derivatives.ipynb
-              - internals/book_style.ipynb
-              - internals/book_timing.ipynb
-              - internals/scoring_real_tables.ipynb
+              - internals/book/example.ipynb
+              - internals/book/averages.ipynb
+              - internals/book/data.ipynb
+              - internals/book/derivatives.ipynb
+              - internals/book/style.ipynb
+              - internals/book/timing.ipynb
+              - internals/book/real_tables.ipynb
 
 format:
   html:
     theme: litera
     toc: true
     css: styles.css
+    html-math-method: katex

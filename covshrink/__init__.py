@@ -9,10 +9,11 @@ it is there to be read, and may change between releases.
 """
 
 from .adaptive.auto import AutoShrinkage
+from .adaptive.discriminant import ShrinkageDiscriminant
 from .adaptive.dynamic import DynamicShrinkage
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
-from .core.state import keep_old_names
+from .core.state import Stored, keep_old_names
 from .correlated.estimator import CorrelatedShrinkage
 from .correlated.models import ARMA, ExponentialDecay
 from .correlated.robust import RobustShrinkage
@@ -22,7 +23,6 @@ from .nonlinear.oracle import oracle_eigenvalues
 from .nonlinear.pca import ShrinkagePCA
 from .penalized.cernn import CERNN
 from .penalized.cnr import CNR
-from .penalized.discriminant import ShrinkageDiscriminant
 from .penalized.mixture import CERNNMixture
 from .plots.blend import plot_blend
 from .plots.scree import plot_scree
@@ -31,8 +31,9 @@ from .plots.validation import plot_validation
 from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
 from .spectrum.quest import quest, quest_jacobian
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
+Stored.installed = __version__
 keep_old_names()
 
 __all__ = [

@@ -15,10 +15,10 @@ from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.model_selection import KFold, LeaveOneGroupOut, ShuffleSplit, TimeSeriesSplit
 
 from covshrink import AutoShrinkage, DataWarning, NonlinearShrinkage, plot_blend, shrink
-from covshrink.adaptive import search
-from covshrink.adaptive.held_out import DenseFold
-from covshrink.adaptive.splits import requested_splits
-from covshrink.adaptive.weights import blend_weights, held_out_loss
+from covshrink.blend import search
+from covshrink.blend.held_out import DenseFold
+from covshrink.blend.splits import requested_splits
+from covshrink.blend.weights import blend_weights, held_out_loss
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"

@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from numba.core import config
 
 from covshrink import shrink
-from covshrink.core.compiling import compiled
 from covshrink.nonlinear.plain_rule import group_overlaps, shrunk_values
 from covshrink.nonlinear.rules import POWERS, apply_rule
 from covshrink.nonlinear.weighted import centred_spectrum
-from covshrink.spectrum import fast_fit as kernel
 from covshrink.spectrum.atoms import first_guess, freedom, groups_of
-from covshrink.spectrum.compiled import Predictor
-from covshrink.spectrum.fast_fit import TWO_NODES, fast_fit
+from covshrink.spectrum.compiled import fit as kernel
+from covshrink.spectrum.compiled.compiler import compiled
+from covshrink.spectrum.compiled.fit import TWO_NODES, fast_fit
+from covshrink.spectrum.compiled.sweep import Predictor
 from covshrink.spectrum.regularised import fit_atoms, objective, ramps
 
 cases = given(st.integers(0, 10**6), st.integers(2, 40), st.integers(3, 120), st.floats(0, 6))
@@ -128,7 +128,7 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path, monkeypatch, suf
 def test_a_new_process_runs_the_cached_fit_without_the_compilers_tables():
     code = """
 import sys, numpy as np, covshrink
-from covshrink.spectrum.fast_fit import _shrink_each
+from covshrink.spectrum.compiled.fit import _shrink_each
 print(covshrink.shrink(np.cos(np.arange(60.0) ** 2).reshape(20, 3)).sum())
 print(len(_shrink_each.stats.cache_hits), "numba.np.linalg" in sys.modules)
 """

@@ -25,7 +25,7 @@ from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning
-from covshrink.spectrum import fast_fit
+from covshrink.spectrum.compiled import fit as fast_fit
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"

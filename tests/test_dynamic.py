@@ -16,7 +16,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
 from covshrink import DataWarning, DynamicShrinkage
-from covshrink.adaptive.forecasts import RunningWeights, variance_derivatives
+from covshrink.forecast.forecasts import RunningWeights, variance_derivatives
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from covshrink import ARMA, quest
 from covshrink.nonlinear.correlated_kernel import correlated_kernel_rule, kernel_formula
-from covshrink.spectrum.generalised import generalised_quantiles
+from covshrink.spectrum.compiled.generalised import generalised_quantiles
 from covshrink.spectrum.marchenko_pastur import Population
 from covshrink.spectrum.transforms import atoms_of, chi
 

@@ -9,7 +9,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning, NonlinearShrinkage, estimate_spectrum, quest
 from covshrink.book import draw, running_example
-from covshrink.spectrum import fast_fit, least_squares, published
+from covshrink.spectrum import least_squares, published
+from covshrink.spectrum.compiled import fit as fast_fit
 from covshrink.study import Design, kumaraswamy_spectrum
 
 methods = pytest.mark.parametrize("method", ["exact", "grid"])

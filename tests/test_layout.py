@@ -13,7 +13,7 @@ from downloads import is_slow
 from name_links import link_names, targets
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
-from pages import DIRECTIVE, NBS, ROOT, directives, notebooks, read
+from pages import DIRECTIVE, NBS, ROOT, directives, module_of, notebooks, read
 
 MOST_CHAPTERS = 45
 LONG_CELL, MOST_LONG_CELLS = 40, 5
@@ -31,9 +31,15 @@ def code_cells(pages):
 def test_only_the_front_pages_and_the_chapters_stand_directly_in_nbs():
     front_pages = [Path("index.ipynb"), Path("which_estimator.ipynb")]
     assert [page for page in PAGES if len(page.parts) == 1] == CHAPTERS + front_pages
-    assert {str(page.parent) for page in PAGES} <= FOLDERS | {"."}
+    assert {page.parts[0] for page in PAGES if len(page.parts) > 1} == FOLDERS
     assert len(CHAPTERS) <= MOST_CHAPTERS
     assert CHAPTERS[2].stem.endswith("marchenko_pastur")
+
+
+def test_the_internals_mirror_the_package():
+    for page in PAGES:
+        if page.parts[0] == "internals":
+            assert module_of(read(page)) == ".".join(["covshrink", *page.with_suffix("").parts[1:]])
 
 
 def test_the_sidebar_lists_every_page_once_and_the_chapters_in_order():

@@ -11,8 +11,9 @@ from scipy.stats import multivariate_normal
 from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import AutoShrinkage, DataWarning
-from covshrink.adaptive import conditional, search, stochastic_em
+from covshrink.blend import search
 from covshrink.core.threads import BLAS
+from covshrink.gaps import conditional, stochastic_em
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"

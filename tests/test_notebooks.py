@@ -16,7 +16,9 @@ from nbdev import test as nbdev_test
 from nbformat import v4
 from pages import ROOT, notebooks, read
 
-each_notebook = pytest.mark.parametrize("page", notebooks(), ids=lambda page: page.stem)
+each_notebook = pytest.mark.parametrize(
+    "page", notebooks(), ids=lambda page: page.with_suffix("").as_posix()
+)
 
 # Each notebook gets a process of its own, forked from one that has paid for the slow imports.
 context = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")

@@ -1,9 +1,9 @@
 """The package as its users and its next maintainer meet it."""
 
 import ast
-import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -11,22 +11,55 @@ import numba
 import pytest
 
 import covshrink
-from covshrink.spectrum.compiled import compiled
+from covshrink.spectrum.compiled.sweep import compiled
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["core", "spectrum", "nonlinear", "penalized", "correlated", "adaptive", "study"]
+LAYERS = [
+    *[
+        "core",
+        "spectrum",
+        "nonlinear",
+        "penalized",
+        "correlated",
+        "structured",
+        "blend",
+        "gaps",
+        "forecast",
+    ],
+    *["adaptive", "study", "plots", "adapters", "cli", "book"],
+]
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in (ROOT / "covshrink").glob("*/**/*.py")
+}
+
+
+def imports(module):
+    """(module, name) for every import in `module`, those inside functions too."""
+    for node in ast.walk(SOURCES[module]):
+        if isinstance(node, ast.Import):
+            yield from ((alias.name, "") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+            for alias in node.names:
+                whole = f"{source}.{alias.name}"
+                yield (whole, "") if whole in SOURCES else (source, alias.name)
 
 
 def test_imports_follow_the_layers():
-    for level, layer in enumerate(LAYERS):
-        for path in (ROOT / "covshrink" / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if not isinstance(node, ast.ImportFrom):
-                    continue
-                name = resolve_name("." * node.level + (node.module or ""), f"covshrink.{layer}")
-                if name.startswith("covshrink"):
-                    assert name.split(".")[1] in LAYERS[: level + 1], (path, name)
-                    assert not any(alias.name.startswith("_") for alias in node.names), path
+    for module in SOURCES:
+        layer = module.split(".")[1]
+        allowed = {f"covshrink.{each}" for each in LAYERS[: LAYERS.index(layer) + 1]}
+        if layer == "cli":  # which uses the package as any program would
+            allowed.add("covshrink")
+        for source, name in imports(module):
+            if source.startswith("covshrink"):
+                assert ".".join(source.split(".")[:2]) in allowed, (module, source)
+                assert not name.startswith("_"), (module, name)
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    TopologicalSorter({module: dict(imports(module)) for module in SOURCES}).prepare()
 
 
 def test_a_fit_imports_nothing_heavy_and_nothing_of_nbdev():
@@ -48,12 +81,6 @@ def test_the_kernel_compiles_with_nowhere_to_keep_its_cache(monkeypatch):
     with pytest.raises(RuntimeError):
         numba.njit(cache=True)(double)
     assert compiled(double)(2.0) == 4.0
-
-
-def test_nothing_in_the_library_imports_the_book_helpers():
-    for path in (ROOT / "covshrink").rglob("*.py"):
-        if path.parent.name != "book" and path.name != "_modidx.py":
-            assert not re.search(r"from (covshrink)?\.+book\b", path.read_text("utf-8")), path
 
 
 def test_the_build_takes_its_version_from_the_package():

@@ -20,7 +20,7 @@ from covshrink import DataWarning, NonlinearShrinkage, shrink, shrink_covariance
 from covshrink.adapters.channels import ChannelCovariances, channel_covariance
 from covshrink.core.arguments import quiet
 from covshrink.nonlinear.batched import shrink_matrices, shrink_tables
-from covshrink.spectrum import fast_fit
+from covshrink.spectrum.compiled import fit as fast_fit
 
 OPTIONS = [{}, {"standardize": True}, {"loss": "stein"}, {"method": "qis"}, {"null_space": "keep"}]
 

@@ -1,7 +1,7 @@
 """What a release pickled opens, whole, in every later one; what a later one pickled is refused.
 
 A file in tests/stored is never rewritten. If a change breaks this test, see
-nbs/internals/stored_state.ipynb for the table or the method that mends it.
+nbs/internals/core/state.ipynb for the table or the method that mends it.
 """
 
 import copy
@@ -16,7 +16,6 @@ import numpy as np
 import pytest
 from helpers import Linear, assert_close, correlated, covariance
 
-import covshrink
 from covshrink import NonlinearShrinkage
 from covshrink.core import eigensystem, state
 
@@ -77,7 +76,7 @@ def test_an_old_model_s_mean_can_be_edited_without_harm_to_partial_fit():
 def test_state_from_a_later_release_is_refused(name, monkeypatch):
     model = pickle.loads(CASES[name][0])
     with monkeypatch.context() as later:
-        later.setattr(covshrink, "__version__", "10.0.0")
+        later.setattr(state.Stored, "installed", "10.0.0")
         stored, fields = pickle.dumps(model), model.__getstate__()
     for load in [lambda: pickle.loads(stored), lambda: model.__setstate__(fields)]:
         with pytest.raises(pickle.UnpicklingError, match="10.0.0.*newer.*Upgrade covshrink"):
@@ -86,7 +85,7 @@ def test_state_from_a_later_release_is_refused(name, monkeypatch):
 
 def test_a_later_release_is_named_before_its_unknown_classes_are_missed(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr(covshrink, "__version__", "10.0.0")
+        later.setattr(state.Stored, "installed", "10.0.0")
         stored = pickle.dumps(NonlinearShrinkage().fit(X), 0).replace(b"nonlinear", b"elsewhere")
     with pytest.raises(pickle.UnpicklingError, match="10.0.0"):
         pickle.loads(stored)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Floats, check_option
-from ..spectrum.compiled import exact_averages
+from ..spectrum.compiled.sweep import exact_averages
 from ..spectrum.null_space import null_overlaps
 from ..spectrum.quest import checked_population
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arguments import Floats
 from .plain_rule import shrunk_values
 from ..spectrum.atoms import Groups, first_guess, groups_of
-from ..spectrum.generalised import generalised_quantiles
+from ..spectrum.compiled.generalised import generalised_quantiles
 from ..spectrum.marchenko_pastur import Population
 from ..spectrum.regularised import NODES, fit_atoms
 from ..spectrum.transforms import atoms_of
