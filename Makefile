@@ -4,7 +4,7 @@ BIN := .venv/bin
 SERIAL := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := pytest --numprocesses auto --dist worksteal --quiet
 
-.PHONY: demo test lint pytest test-minimums export api readme docs preview check-docs \
+.PHONY: demo test lint pytest test-minimums test-threads export api readme docs preview check-docs \
 	reproduce bench dist check-dist
 
 .venv/.run: settings.ini setup.py
@@ -38,6 +38,11 @@ test-minimums:
 	$(PYTHON) .tools/minimums.py > .venv-minimums/constraints.txt
 	.venv-minimums/bin/pip install --quiet --constraint .venv-minimums/constraints.txt --editable ".[test]"
 	$(SERIAL) .venv-minimums/bin/$(PYTEST) --ignore tests/test_notebooks.py --ignore tests/test_layout.py $(TESTS)
+
+# The tests of BLAS's threads, with the oldest threadpoolctl, whose limits have no owner.
+test-threads: .venv/.dev
+	$(BIN)/python -m pip install --quiet --upgrade --target .venv/oldest $$($(BIN)/python .tools/minimums.py | grep threadpoolctl)
+	PYTHONPATH=.venv/oldest COVSHRINK_ENGINE=numpy $(SERIAL) $(BIN)/pytest --quiet tests/test_threads.py
 
 # After editing notebooks: export them. With NB=nbs/NAME.ipynb, also rerun that one and store its outputs.
 export: .venv/.dev

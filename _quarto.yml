@@ -146,9 +146,11 @@ website:
               - internals/core/eigensystem.ipynb
               - internals/core/sample.ipynb
               - internals/core/target.ipynb
+              - internals/core/lazy.ipynb
               - internals/core/base.ipynb
               - internals/core/row_checks.ipynb
               - internals/core/threads.ipynb
+              - internals/core/engine.ipynb
           - section: QuEST and its inversion (spectrum)
             contents:
               - internals/spectrum/quest.ipynb
@@ -156,8 +158,8 @@ website:
               - internals/spectrum/inversion.ipynb
           - section: The fast twins (compiled)
             contents:
-              - internals/spectrum/compiled/translating.ipynb
               - internals/spectrum/compiled/compiler.ipynb
+              - internals/spectrum/compiled/cache.ipynb
               - internals/spectrum/compiled/sweep.ipynb
               - internals/spectrum/compiled/groups.ipynb
               - internals/spectrum/compiled/generalised.ipynb
@@ -216,6 +218,7 @@ website:
             contents:
               - internals/gaps/conditional.ipynb
               - internals/gaps/stochastic_em.ipynb
+              - internals/gaps/patterns.ipynb
           - section: Running moments (forecast)
             contents:
               - internals/forecast/checks.ipynb

@@ -24,7 +24,10 @@ TOPICS = {
     "plots": ("Plots", "See what a fitted estimator did."),
     "adapters": ("Adapters", "The estimators in the forms that other libraries take."),
     "study": ("Simulation studies", "Designs, Monte Carlo runs and the papers' other estimators."),
-    "extending": ("The base class and the warning", "What the estimators have in common."),
+    "extending": (
+        "The base class, the engine and the warning",
+        "What the estimators have in common.",
+    ),
 }
 # These open their pages, in this order. The other names follow as their `__all__` lists them.
 FIRST = """AutoShrinkage DynamicShrinkage NonlinearShrinkage RobustShrinkage CorrelatedShrinkage

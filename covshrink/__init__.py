@@ -13,6 +13,7 @@ from .adaptive.discriminant import ShrinkageDiscriminant
 from .adaptive.dynamic import DynamicShrinkage
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
+from .core.engine import engine
 from .core.state import Stored, keep_old_names
 from .correlated.estimator import CorrelatedShrinkage
 from .correlated.models import ARMA, ExponentialDecay
@@ -52,6 +53,7 @@ __all__ = [
     "ShrinkagePCA",
     "SpectralEstimator",
     "SpectrumEstimate",
+    "engine",
     "estimate_spectrum",
     "oracle_eigenvalues",
     "plot_blend",

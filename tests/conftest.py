@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-# numba's cache misses changes to callees, so a run compiles afresh unless told not to.
+# A run compiles afresh, as a user's first does, unless told not to.
 if not {"PYTEST_XDIST_WORKER", "COVSHRINK_KEEP_CACHE"} & set(os.environ):
     _cache = tempfile.TemporaryDirectory(prefix="covshrink-numba-")
     os.environ["NUMBA_CACHE_DIR"] = _cache.name
@@ -25,3 +25,10 @@ def reference_cases(name):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(params=["numba", "numpy"])
+def each_engine(request, monkeypatch):
+    """Run the test once on each engine, in whatever threads and processes it starts."""
+    monkeypatch.setenv("COVSHRINK_ENGINE", request.param)
+    return request.param

@@ -37,21 +37,6 @@ from covshrink.core.table import as_table
 
 X = correlated(40, 5)
 NAMES = list("abcde")
-MATRICES = ["covariance_", "precision_", "correlation_", "partial_correlation_"]
-
-
-@pytest.mark.parametrize("name", COVARIANCES)
-def test_an_edit_of_a_matrix_fails_with_nothing_changed(name):
-    model = fit(name, X)
-    before = [getattr(model, matrix).copy() for matrix in MATRICES]
-    with pytest.raises(ValueError, match="read-only"):
-        model.covariance_ *= 252
-    for matrix in MATRICES:
-        with pytest.raises(ValueError, match="read-only"):
-            getattr(model, matrix)[0, 0] = 7
-        with pytest.raises(AttributeError):
-            setattr(model, matrix, np.eye(5))
-    assert all(map(np.array_equal, before, [getattr(model, matrix) for matrix in MATRICES]))
 
 
 def test_what_a_function_returns_is_the_caller_s_to_edit():

@@ -1,4 +1,4 @@
-"""What each kind of input gets, from every estimator."""
+"""What each kind of input gets, from every estimator, on both engines."""
 
 import re
 from functools import cache
@@ -25,11 +25,17 @@ from sklearn.base import is_classifier
 from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning
+from covshrink.core.engine import chosen_engine
+from covshrink.nonlinear import plain_dependent
+from covshrink.spectrum import regularised
 from covshrink.spectrum.compiled import fit as fast_fit
 
-pytestmark = pytest.mark.filterwarnings(
-    "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "error::RuntimeWarning", "error::sklearn.exceptions.ConvergenceWarning"
+    ),
+    pytest.mark.usefixtures("each_engine"),
+]
 every = pytest.mark.parametrize("name", ESTIMATORS)
 every_covariance = pytest.mark.parametrize("name", COVARIANCES)
 
@@ -40,9 +46,13 @@ FRAME = pd.DataFrame(X, columns=list("abcdefgh"))
 
 
 @cache
-def plain(name):
+def plain_on(engine, name):
     with no_warnings():
         return fit(name, X)
+
+
+def plain(name):
+    return plain_on(chosen_engine(), name)
 
 
 def assert_usable(C, worst=1e3):
@@ -287,7 +297,13 @@ def test_a_fit_that_does_not_converge_warns_and_keeps_its_best_point(name, monke
         search(*arguments)
         arguments[-1][:] *= -1  # a negative count of steps means that it ran out of them
 
+    def plain_cut_short(*arguments, fit_atoms=regularised.fit_atoms):
+        tau, _, n_iter = fit_atoms(*arguments)
+        return tau, False, n_iter
+
     monkeypatch.setattr(fast_fit, "_shrink_each", cut_short)
+    for chapter in regularised, plain_dependent:
+        monkeypatch.setattr(chapter, "fit_atoms", plain_cut_short)
     with pytest.warns(ConvergenceWarning):
         estimator = fit(name, X, **({"max_iter": 1} if name == "CERNNMixture" else {}))
     assert estimator.converged_ is False

@@ -365,8 +365,6 @@ def test_the_attributes_and_methods_describe_one_matrix():
     assert_close(model.score(X), multivariate_normal(model.location_, C).logpdf(X).mean())
     part = multivariate_normal(model.location_[3:], C[3:, 3:]).logpdf(X[:, 3:]).mean()
     assert_close(model.score(np.where(np.arange(12) < 3, np.nan, X)), part)
-    with pytest.raises(ValueError, match="read-only"):
-        model.covariance_ *= 252
 
 
 def test_unusable_input_gets_its_cause(monkeypatch):

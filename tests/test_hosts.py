@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import COVARIANCES, assert_close, average_reference, correlated, fit, make
+from helpers import COVARIANCES, assert_close, average_reference, correlated, fit, make, no_warnings
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.covariance import LedoitWolf
+from sklearn.covariance import EmpiricalCovariance, LedoitWolf
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -140,17 +140,40 @@ def test_skfolio_routes_sample_weight_on_either_request(prices):
 @pytest.mark.parametrize("estimator", [None, LedoitWolf(), *map(make, HOSTED[1:])], ids=str)
 @pytest.mark.parametrize("rows, rate", [(61, 0), (12, 1e-4)])
 def test_cash_is_riskless_or_refused_as_each_host_has_it(estimator, rows, rate, prices):
+    from skfolio import moments
     from skfolio.exceptions import NonPositiveVarianceError
-    from skfolio.moments import EmpiricalCovariance
 
     with_cash = prices[:rows].assign(cash=(1 + rate) ** np.arange(rows))
     C = annualized_covariance(with_cash, estimator)
     assert not C["cash"].any() and not C.loc["cash"].any()
     tolerance = 0.05 if isinstance(estimator, LedoitWolf) else 1e-6
     assert_close(C.iloc[:-1, :-1], annualized_covariance(prices[:rows], estimator), tolerance)
-    for host in EmpiricalCovariance(), adapters.SkfolioCovariance(estimator):
+    for host in moments.EmpiricalCovariance(), adapters.SkfolioCovariance(estimator):
         with pytest.raises(NonPositiveVarianceError, match="cash"):
             host.fit(with_cash.pct_change()[1:])
+
+
+@pytest.mark.parametrize("estimator", [None, make("AutoShrinkage"), EmpiricalCovariance()], ids=str)
+@pytest.mark.parametrize("mean, size", [(0, 1e-8), (1e-4, 1e-9), (0, 1e-30)])
+def test_a_column_that_varies_little_is_not_cash(estimator, mean, size, rng):
+    returns = pd.DataFrame(rng.normal(0, 0.02, (500, 4))).assign(calm=rng.normal(mean, size, 500))
+    returns = returns.rename(columns=str)
+    if size < 1e-16 and estimator is None:  # beyond what one eigendecomposition can resolve
+        estimator = NonlinearShrinkage(standardize=True)
+    with no_warnings():
+        C = annualized_covariance(returns, estimator, returns_data=True)
+        adapters.SkfolioCovariance(estimator).fit(returns)
+    assert C.loc["calm", "calm"] / (252 * size**2) == pytest.approx(1, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::covshrink.DataWarning")
+@pytest.mark.parametrize("log_returns", [False, True])
+@pytest.mark.parametrize(
+    "stored", [np.float32, lambda cash: [float(f"{x:.15g}") for x in cash]], ids=["single", "text"]
+)
+def test_cash_is_found_through_the_rounding_of_its_prices(stored, log_returns, prices):
+    with_cash = prices.assign(cash=stored(100 * 1.0002 ** np.arange(len(prices))))
+    assert not annualized_covariance(with_cash, log_returns=log_returns)["cash"].any()
 
 
 def test_the_empty_first_row_of_pct_change_is_left_out(prices):

@@ -7,27 +7,13 @@ from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
-import numba
 import pytest
 
 import covshrink
-from covshrink.spectrum.compiled.sweep import compiled
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    *[
-        "core",
-        "spectrum",
-        "nonlinear",
-        "penalized",
-        "correlated",
-        "structured",
-        "blend",
-        "gaps",
-        "forecast",
-    ],
-    *["adaptive", "study", "plots", "adapters", "cli", "book"],
-]
+LAYERS = ["core", "spectrum", "nonlinear", "penalized", "correlated", "structured", "blend"]
+LAYERS += ["gaps", "forecast", "adaptive", "study", "plots", "adapters", "cli", "book"]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "covshrink").glob("*/**/*.py")
@@ -72,15 +58,21 @@ print(*set(heavy.split()) & set(sys.modules))
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 
-def test_the_kernel_compiles_with_nowhere_to_keep_its_cache(monkeypatch):
-    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-
-    def double(x):
-        return 2 * x
-
-    with pytest.raises(RuntimeError):
-        numba.njit(cache=True)(double)
-    assert compiled(double)(2.0) == 4.0
+def test_one_module_imports_numba_and_only_what_its_manual_offers():
+    found = {
+        (module, source, name)
+        for module in SOURCES
+        for source, name in imports(module)
+        if source.split(".")[0] in ("numba", "llvmlite")
+    }
+    compiler = "covshrink.spectrum.compiled.compiler"
+    assert found == {(compiler, "numba", ""), (compiler, "numba.extending", "register_jitable")}
+    used = {
+        node.attr
+        for node in ast.walk(SOURCES[compiler])
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "numba"
+    }
+    assert used == {"njit", "typeof", "__version__"}
 
 
 def test_the_build_takes_its_version_from_the_package():

@@ -64,7 +64,7 @@ def test_jacobian_at_a_zero_is_the_derivative_from_above(n):
 def test_kernel_agrees_with_the_plain_code_and_keeps_the_trace(seed, p, n, decades):
     tau = 10 ** (decades * np.random.default_rng(seed).uniform(size=p).round(1))
     pop, q = Population.of(tau, n), quest(tau, n)
-    assert_allclose(q[-pop.rank :], plain_averages(pop), rtol=1e-6)
+    assert_allclose(q[-pop.rank :], plain_averages(pop).x, rtol=1e-6)
     assert_allclose([q.sum(), oracle_eigenvalues(tau, n).sum()], tau.sum(), rtol=1e-5)
     assert np.all(np.diff(q) >= 0) and np.count_nonzero(q) == min(p, n)
 

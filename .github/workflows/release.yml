@@ -15,8 +15,8 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 20
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
       - run: make check-dist
@@ -24,7 +24,7 @@ jobs:
           COVSHRINK_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
       - name: Check that the tag names the version that was built
         run: test -f "dist/covshrink-${GITHUB_REF_NAME#v}.tar.gz"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist
           path: dist
@@ -37,7 +37,7 @@ jobs:
       id-token: write # PyPI's trusted publishing, which needs no stored token
       contents: write # for the release on GitHub
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           name: dist
           path: dist

@@ -148,7 +148,7 @@ class AutoShrinkage(SpectralEstimator):
     Fitted attributes:
 
     - `covariance_`, `precision_`, `correlation_`, `partial_correlation_` (array, p × p): formed
-      on first use, and read-only.
+      on first use.
     - `location_` (array, p): the mean.
     - `blend_` (dict): each candidate's weight. `blend_table` and `plot_blend` show more.
     - `held_out_distances_` (array): the squared Mahalanobis distance of each training row,

@@ -20,6 +20,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core.arguments import Floats, Indices, check_flag, check_option
 from ..core.base import LazyEstimator
+from ..core.lazy import computed_once
 from ..core.moments import moments_of
 from ..core.sample import SampleSpectrum, sample_spectrum
 from ..core.table import Table, as_table, remember_columns
@@ -234,13 +235,13 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
         scores = self.predict_log_proba(X)
         return scores[:, 1] - scores[:, 0] if len(self.classes_) == 2 else scores
 
-    @property
+    @computed_once
     def covariances_(self) -> Floats:
         "The covariance of each class."
         check_is_fitted(self)
         return self._model.dense(1)
 
-    @property
+    @computed_once
     def precisions_(self) -> Floats:
         "The inverse of each of `covariances_`."
         check_is_fitted(self)

@@ -87,7 +87,7 @@ class DynamicShrinkage(SpectralEstimator):
     Fitted attributes:
 
     - `covariance_`, `precision_`, `correlation_`, `partial_correlation_` (array, p × p): the
-      forecast, its inverse, and the correlations of each. They are read-only.
+      forecast, its inverse, and the correlations of each.
     - `active_` (array of bool, p): which assets have traded in the last 10 rows.
     - `blend_` (dict): the learnt weight of each candidate for the correlations.
     - `location_` (array, p): a slow running mean of the returns.
@@ -113,6 +113,8 @@ class DynamicShrinkage(SpectralEstimator):
 
     ```
     """
+
+    _matrices_come_from = ("_state", "horizon", "null_space")
 
     def __init__(
         self, *, horizon: int = 1, assume_centered: bool = False, null_space: str = "floor"
@@ -210,17 +212,16 @@ class DynamicShrinkage(SpectralEstimator):
             cache[key] = compute()
         return cast(Result, cache[key])
 
-    @property
-    def covariance_(self) -> Floats:
-        "`forecast(horizon)`. It is read-only: edit a copy."
-        covariance = self._cached("covariance", lambda: self.forecast(self.horizon))
-        covariance.flags.writeable = False
-        return covariance
+    def _current_forecast(self) -> Floats:
+        return self._cached("covariance", lambda: self.forecast(self.horizon))
+
+    def _new_covariance(self) -> Floats:
+        return self._current_forecast().copy()
 
     @property
     def eigenvalues_(self) -> Floats:  # type: ignore[override]
         "The eigenvalues of `covariance_`, ascending."
-        return np.asarray(np.linalg.eigvalsh(self.covariance_), dtype=np.float64)
+        return np.asarray(np.linalg.eigvalsh(self._current_forecast()), dtype=np.float64)
 
     @property
     def sample_eigenvalues_(self) -> Floats:  # type: ignore[override]
@@ -229,7 +230,7 @@ class DynamicShrinkage(SpectralEstimator):
         return np.asarray(np.maximum(np.linalg.eigvalsh(unshrunk), 0))
 
     def _fitted(self) -> Eigensystem:
-        covariance = self.covariance_
+        covariance = self._current_forecast()
         return self._cached("system", lambda: _decomposed(covariance, covariance.diagonal() > 0))
 
     def solve(self, b: Any) -> Any:
@@ -238,7 +239,7 @@ class DynamicShrinkage(SpectralEstimator):
         With `b` all ones this is the portfolio of least variance, up to a factor. If some assets
         are not `active_`, they get zero, and the system is solved among the others.
         """
-        covariance = self.covariance_
+        covariance = self._current_forecast()
         if self.active_.all():
             return super().solve(b)
         among_active = SpectralEstimator()
@@ -248,7 +249,7 @@ class DynamicShrinkage(SpectralEstimator):
 
     def _observed(self, X: Any) -> tuple[Floats, Floats]:
         "The squared Mahalanobis distance and the log-density of each row's observed part."
-        whole, kept = self._fitted(), self.covariance_.diagonal() > 0
+        whole, kept = self._fitted(), self._current_forecast().diagonal() > 0
         system = Eigensystem(whole.vectors[kept], whole.values, scale=np.asarray(whole.scale)[kept])
         rows = (matching_table(self, X).rows(allow_nan=True) - self.location_)[:, kept]
         given, counts = condition(system, rows, Gaps.of(rows)), np.sum(~np.isnan(rows), axis=1)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
+from ..core.lazy import computed_once
 from ..core.target import Target
-from ..core.threads import computed_once
 from ..nonlinear.preparation import clipped, residual_deviations, resized
 from ..nonlinear.rows import Rows
 from ..structured.neighbours import neighbour_covariance

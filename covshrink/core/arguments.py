@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Indices', 'EPS', 'check_option', 'check_flag', 'check_count', 'check_vector', 'precision_of',
-           'check_eigenvalues', 'check_weights', 'DataWarning', 'Held', 'quiet', 'warn', 'warn_again', 'largest',
-           'smallest']
+           'check_eigenvalues', 'check_weights', 'DataWarning', 'Held', 'quiet', 'warn_at_once', 'warn', 'warn_again',
+           'largest', 'smallest']
 
 # %% ../../nbs/internals/core/arguments.ipynb #e0285024
 import inspect
@@ -133,17 +133,22 @@ def quiet() -> Iterator[list[Held]]:
         _HELD.reset(token)
 
 # %% ../../nbs/internals/core/arguments.ipynb #c60f842a
-def warn(message: str, category: type[Warning] = DataWarning, kind: Hashable = None) -> None:
-    "Issue a warning at the first line outside this package, unless `quiet` holds it back."
+def warn_at_once(message: str, category: type[Warning]) -> None:
+    "Issue a warning at the first line outside this package, even under `quiet`."
     frame, level = inspect.currentframe(), 1
-    if (held := _HELD.get()) is not None:
-        if kind is None and frame is not None and frame.f_back is not None:
-            kind = frame.f_back.f_code, frame.f_back.f_lineno
-        held.append(Held(message, category, kind))
-        return
     while frame is not None and frame.f_globals.get("__name__", "").startswith("covshrink."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn(message: str, category: type[Warning] = DataWarning, kind: Hashable = None) -> None:
+    "Issue a warning, unless `quiet` holds it back."
+    if (held := _HELD.get()) is None:
+        warn_at_once(message, category)
+        return
+    if kind is None and (frame := inspect.currentframe()) and frame.f_back:
+        kind = frame.f_back.f_code, frame.f_back.f_lineno
+    held.append(Held(message, category, kind))
 
 
 def warn_again(held: list[Held]) -> None:

@@ -13,7 +13,7 @@ import inspect
 from collections.abc import Callable
 from copy import deepcopy
 from functools import wraps
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ from sklearn.exceptions import NotFittedError
 
 from .arguments import Floats, check_flag, check_option, warn
 from .eigensystem import Eigensystem
-from .memory import check_fits_in_memory
+from .lazy import computed_names, computed_once, is_edited
 from .sample import SampleSpectrum, sample_spectrum
 from .state import Stored
 from .table import Table, as_table, matching_table, remember_columns, unmasked
@@ -85,6 +85,8 @@ LISTED_UP_TO = 500  # columns; such a matrix takes a few milliseconds to form
 class LazyEstimator(Stored, BaseEstimator):
     "An estimator that can be stored, listed and displayed without forming its matrices."
 
+    _matrices_come_from: ClassVar[tuple[str, ...]] = ("_system", "_model")
+
     def __init_subclass__(cls, **options: Any) -> None:
         fit = vars(cls).get("fit")
         if inspect.isfunction(fit) and not _takes_weights(fit):
@@ -92,6 +94,19 @@ class LazyEstimator(Stored, BaseEstimator):
         if inspect.isfunction(fit) and hasattr(cls, "covariance_"):
             cls.fit = _allowing_single_rows(vars(cls)["fit"])
         super().__init_subclass__(**options)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._matrices_come_from:
+            for matrix in computed_names(self):
+                delattr(self, matrix)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        for matrix in computed_names(self):
+            if not is_edited(self, matrix):
+                del state[matrix]
+        return state
 
     def __dir__(self) -> list[str]:
         names = set(object.__dir__(self))
@@ -107,20 +122,14 @@ class LazyEstimator(Stored, BaseEstimator):
         return twin
 
 # %% ../../nbs/internals/core/base.ipynb #7470ef80
-def _read_only(matrix: Floats) -> Floats:
-    matrix.flags.writeable = False
-    return matrix
-
-
 def _normalised(matrix: Floats, sign: int) -> Floats:
-    "`sign` times `matrix`, scaled to a unit diagonal. A column of zeros correlates with nothing."
-    check_fits_in_memory(len(matrix))
+    "Scale `sign` times `matrix` to a unit diagonal, in place. A zero column correlates with none."
     size = np.sqrt(np.maximum(matrix.diagonal(), 0))
     size[size == 0] = np.inf
-    result: Floats = matrix / np.outer(sign * size, size)
-    np.clip(result, -1, 1, out=result)
-    np.fill_diagonal(result, 1)
-    return result
+    matrix /= np.outer(sign * size, size)
+    np.clip(matrix, -1, 1, out=matrix)
+    np.fill_diagonal(matrix, 1)
+    return matrix
 
 # %% ../../nbs/internals/core/base.ipynb #fc7ed4f2
 class SpectralEstimator(LazyEstimator):
@@ -142,9 +151,9 @@ class SpectralEstimator(LazyEstimator):
     Fitted attributes:
 
     - `covariance_`, `precision_` (array, p × p): the estimate and its inverse. They are formed
-      on first use, and read-only.
+      on first use. An edit to one changes no other attribute, and lasts until the next fit.
     - `correlation_`, `partial_correlation_` (array, p × p): the correlations of the estimate,
-      and those that remain when all other columns are held fixed. Read-only too.
+      and those that remain when all other columns are held fixed.
     - `location_` (array, p): the mean.
     - `sample_eigenvalues_` (array, p): ascending; those of the correlations if `standardize`.
     - `eigenvalues_` (array, p): what replaced each of them.
@@ -216,25 +225,28 @@ class SpectralEstimator(LazyEstimator):
             done += len(part)
         return np.asarray(result)
 
-    @property
+    def _new_covariance(self) -> Floats:
+        return self._fitted().new_dense(1)
+
+    @computed_once
     def covariance_(self) -> Floats:
-        "The estimated covariance matrix. It is read-only: edit a copy."
-        return _read_only(self._fitted().dense(1))
+        "The estimated covariance matrix."
+        return self._new_covariance()
 
-    @property
+    @computed_once
     def precision_(self) -> Floats:
-        "The inverse of `covariance_`, made from its eigenvalues."
-        return _read_only(self._fitted().dense(-1))
+        "The inverse of the estimate, made from its eigenvalues."
+        return self._fitted().new_dense(-1)
 
-    @property
+    @computed_once
     def correlation_(self) -> Floats:
-        "`covariance_`, scaled to a unit diagonal. It is computed at each use."
-        return _read_only(_normalised(self.covariance_, 1))
+        "The estimate, scaled to a unit diagonal."
+        return _normalised(self._new_covariance(), 1)
 
-    @property
+    @computed_once
     def partial_correlation_(self) -> Floats:
-        "The correlation of each two columns given all the others, computed at each use."
-        return _read_only(_normalised(self.precision_, -1))
+        "The correlation of each two columns given all the others."
+        return _normalised(self._fitted().new_dense(-1), -1)
 
     def get_precision(self) -> Floats:
         "`precision_`, under the name that scikit-learn also gives it."

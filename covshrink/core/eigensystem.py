@@ -79,11 +79,12 @@ class Eigensystem(Stored):
     def dense(self, a: int) -> Floats:
         "The covariance (`a` = 1) or its inverse (`a` = -1), formed once. Do not write to it."
         if a not in self._formed:
-            check_fits_in_memory(len(self.vectors))
-            self._formed[a] = self._form(a)
+            self._formed[a] = self.new_dense(a)
         return self._formed[a]
 
-    def _form(self, a: int) -> Floats:
+    def new_dense(self, a: int) -> Floats:
+        "The same, as a new array for the caller to keep."
+        check_fits_in_memory(len(self.vectors))
         rest = _power(self.rest, a) if self._n_rest else 0.0
         matrix = _outer_sum(self.vectors, _power(self.values, a) - rest)
         if rest:

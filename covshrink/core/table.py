@@ -289,7 +289,6 @@ def as_table(X: Any, min_rows: int = 2) -> Table:
 # %% ../../nbs/internals/core/table.ipynb #8ca4efbf
 def labelled_like(X: Any, matrix: Floats) -> Any:
     "A p × p `matrix` with the column labels of `X`, if it has any, for the caller to keep."
-    matrix = matrix if matrix.flags.writeable else matrix.copy()
     if is_a(X, "xarray", "DataArray"):
         dims = (X.dims[-1], f"{X.dims[-1]}_2")
         labels = X[dims[0]].to_numpy() if dims[0] in X.coords else None

@@ -17,6 +17,7 @@ import numpy as np
 
 from .arguments import EPS, Floats, Indices
 from .eigensystem import Eigensystem
+from .lazy import is_edited
 from .memory import check_fits_in_memory
 from .sample import WORK_MATRICES, SampleSpectrum
 from .table import Table, as_table, listed
@@ -132,7 +133,7 @@ def _from_estimator(estimator: Any, table: Table) -> Eigensystem:
     labels = getattr(estimator, "_columns", getattr(estimator, "feature_names_in_", None))
     labels = None if labels is None else list(labels)
     system = getattr(estimator, "_system", None)
-    if type(system) is Eigensystem:
+    if type(system) is Eigensystem and not is_edited(estimator, "covariance_"):
         p = len(system.vectors)
         if np.array_equal(_positions(labels, p, table), np.arange(p)):
             return system
@@ -175,10 +176,10 @@ class TargetedSystem(Eigensystem):
         "The transpose of whitening by the target."
         return self.target._over_scale(self.target.times_power(rows, -0.5))
 
-    def _form(self, a: int) -> Floats:
+    def new_dense(self, a: int) -> Floats:
         one_side = self.target.unwhiten if a == 1 else self._transposed
         check_fits_in_memory(len(self.vectors), WORK_MATRICES)
-        matrix = one_side(one_side(super()._form(a)).T)
+        matrix = one_side(one_side(super().new_dense(a)).T)
         return (matrix + matrix.T) / 2
 
     def variances(self) -> Floats:

@@ -31,7 +31,8 @@ from covshrink.correlated.windows import (
     moving_windows,
 )
 from ..nonlinear.dependent import dependent_rule
-from ..nonlinear.rules import Shrunk, check_rule
+from ..nonlinear.plain_rule import Shrunk
+from ..nonlinear.rules import check_rule
 
 # %% ../../nbs/internals/correlated/estimator.ipynb #bb91187d
 def _examine(table: Table, standardize: bool) -> ARMA:

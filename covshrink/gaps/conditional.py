@@ -6,7 +6,6 @@
 __all__ = ['Gaps', 'Conditional', 'condition']
 
 # %% ../../nbs/internals/gaps/conditional.ipynb #7ec17c06
-import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,7 +15,9 @@ from ..blend.candidates import WIDEST_DENSE
 from ..core.arguments import EPS, Floats, Indices
 from ..core.eigensystem import Eigensystem
 from ..core.threads import BLAS, in_threads
-from ..spectrum.compiled.compiler import compiled, subroutine
+from .given_observed import given_observed
+from .patterns import dense_patterns
+from ..spectrum.compiled.compiler import on_engine
 
 # %% ../../nbs/internals/gaps/conditional.ipynb #c2fd5dee
 class Gaps(NamedTuple):
@@ -46,90 +47,18 @@ class Conditional(NamedTuple):
     log_determinants: Floats  # for each row, of the conditional covariance
     distances: Floats  # for each row, the squared Mahalanobis distance of its observed part
 
-# %% ../../nbs/internals/gaps/conditional.ipynb #1a579b5f
-@subroutine
-def _forward(U: Floats, v: Floats, start: int) -> None:
-    "Overwrite the first `len(U)` of `v`, which are zero before `start`, with U⁻ᵀ v."
-    for i in range(start, len(U)):
-        solved = v[i] = v[i] / U[i, i]
-        for j in range(i + 1, len(U)):
-            v[j] -= solved * U[i, j]
-
-
-@subroutine
-def _backward(U: Floats, v: Floats) -> None:
-    "Overwrite the first `len(U)` of `v` with U⁻¹ v."
-    for i in range(len(U) - 1, -1, -1):
-        total = v[i]
-        for j in range(i + 1, len(U)):
-            total -= U[i, j] * v[j]
-        v[i] = total / U[i, i]
-
-# %% ../../nbs/internals/gaps/conditional.ipynb #bfaeaa18
-@subroutine
-def _factor(P: Floats, m: Indices, U: Floats, row: Floats) -> float:
-    "Write the upper Cholesky factor of P[m, m] into `U`, and return the log-determinant."
-    (k, end), total = U.shape, 0.0  # the rows are padded to whole vectors
-    for i in range(k):
-        start = i // 8 * 8  # the cells left of i are never used
-        for j in range(start, end):
-            row[j] = P[m[i], m[j]] if i <= j < k else 0.0
-        for t in range(0, i - 3, 4):
-            a, b, c, d = U[t, i], U[t + 1, i], U[t + 2, i], U[t + 3, i]
-            for j in range(start, end):
-                row[j] -= a * U[t, j] + b * U[t + 1, j] + c * U[t + 2, j] + d * U[t + 3, j]
-        for t in range(i - i % 4, i):
-            for j in range(start, end):
-                row[j] -= U[t, i] * U[t, j]
-        least = EPS * P[m[i], m[i]]
-        pivot = row[i] = row[i] if row[i] > least else least
-        inverse_root = 1 / math.sqrt(pivot)
-        for j in range(start, end):
-            U[i, j] = row[j] * inverse_root if j >= i else 0.0
-        total += math.log(pivot)
-    return total
-
-# %% ../../nbs/internals/gaps/conditional.ipynb #c802e39d
-@compiled
-def _dense_patterns(
-    P: Floats, pull: Floats, mask: Any, order: Indices, bounds: Indices,
-    filled: Floats, noise: Floats, variances: Floats, log_determinants: Floats,
-) -> None:  # fmt: skip
-    "Fill the last four arguments. `noise` comes in as white noise; it and `variances` may be empty."
-    m, v, spread = np.empty(len(P), np.intp), np.empty(len(P) + 8), np.empty(len(P))
-    for pattern in range(len(bounds) - 1):
-        k = 0
-        for j in range(len(P)):
-            if mask[order[bounds[pattern]], j]:
-                m[k] = j
-                k += 1
-        U = np.empty((k, (k + 7) // 8 * 8))
-        log_determinant = -_factor(P, m, U, v)
-        for i in range(k if len(variances) else 0):
-            for j in range(k):
-                v[j] = 1.0 if i == j else 0.0
-            _forward(U, v, i)
-            total = 0.0
-            for j in range(i, k):
-                total += v[j] * v[j]
-            spread[i] = total
-        for place in range(bounds[pattern], bounds[pattern + 1]):
-            t = order[place]
-            log_determinants[t] = log_determinant
-            for i in range(k):
-                v[i] = -pull[t, m[i]]
-            _forward(U, v, 0)
-            _backward(U, v)
-            for i in range(k):
-                filled[t, m[i]] = v[i]
-            for i in range(k if len(variances) else 0):
-                variances[t, m[i]] = spread[i]
-            if len(noise):
-                for i in range(k):
-                    v[i] = noise[t, m[i]]
-                _backward(U, v)
-                for i in range(k):
-                    noise[t, m[i]] = v[i]
+# %% ../../nbs/internals/gaps/conditional.ipynb #6e20a022
+def _plain_patterns(P: Floats, pull: Floats, gaps: Gaps, out: Conditional) -> None:
+    for first, last in pairwise(gaps.bounds):
+        rows = gaps.order[first:last]
+        m = gaps.mask[rows[0]]
+        cells = np.ix_(rows, m)
+        out.filled[cells], root = given_observed(out.filled[rows], m, P)
+        out.log_determinants[rows] = 2 * np.log(root.diagonal()).sum()
+        if len(out.noise):
+            out.noise[cells] = out.noise[cells] @ root.T
+        if len(out.variances):
+            out.variances[cells] = np.sum(root**2, axis=1)
 
 # %% ../../nbs/internals/gaps/conditional.ipynb #3c458bb6
 _GAPS_A_THREAD = 10_000  # some milliseconds of work, well above the cost of starting one
@@ -137,7 +66,7 @@ _GAPS_A_THREAD = 10_000  # some milliseconds of work, well above the cost of sta
 
 def _share_patterns(P: Floats, pull: Floats, gaps: Gaps, out: Conditional) -> None:
     def work(bounds: Indices) -> None:
-        _dense_patterns(P, pull, gaps.mask, gaps.order, bounds, *out[:4])
+        dense_patterns(P, pull, gaps.mask, gaps.order, bounds, *out[:4])
 
     threads = max(min(BLAS.threads(), int(np.count_nonzero(gaps.mask)) // _GAPS_A_THREAD), 1)
     cuts = np.linspace(0, len(gaps.bounds) - 1, threads + 1).astype(int)
@@ -193,7 +122,8 @@ def condition(
     else:
         P = system.dense(-1) * np.outer(scale, scale)
         pull = filled @ P
-        _share_patterns(P, pull, gaps, out)
+        if len(gaps.order):
+            on_engine(_share_patterns, _plain_patterns, P, pull, gaps, out)
     out.distances[:] = np.maximum(np.einsum("ij,ij->i", pull, filled), 0)
     filled *= scale
     noise *= scale

@@ -14,8 +14,7 @@ from ..core.arguments import Floats, precision_of
 from ..core.rank import CLEAR_IN_GRAM, CLEAR_IN_SCATTER, GAP, HEADROOM
 from .estimator import NonlinearShrinkage
 from .given_matrix import as_if_data, is_written
-from .rules import POWERS
-from ..spectrum.compiled.fit import shrink_spectra
+from .rules import quest_rule_for_each
 
 # %% ../../nbs/internals/nonlinear/batched.ipynb #ce2d5fef
 MARGIN = 10  # by which these tests are stricter
@@ -59,8 +58,8 @@ def _finish(
         ok = ok & ~_may_hide_dependence(lam, V, scale)
     spectra, d = np.zeros((np.count_nonzero(ok), p)), np.ones((len(ok), p))
     spectra[:, -rank:] = lam[ok]
-    d[ok], _, evaluations = shrink_spectra(spectra, n, POWERS[model.loss])
-    ok[ok] = evaluations > 0  # the estimator will warn of the others
+    d[ok], converged = quest_rule_for_each(spectra, n, model.loss)
+    ok[ok] = converged  # the estimator will warn of the others
     if rank == p:
         V *= np.sqrt(d)[:, None]
         np.matmul(V, _adjoint(V), out=out)

@@ -22,7 +22,8 @@ from ..core.sample import SampleSpectrum, decompose, sample_spectrum, weighted_r
 from ..core.state import Release
 from ..core.table import Table, as_table, matching_table, remember_columns
 from ..core.target import Target, Whitened, as_target
-from .rules import Shrunk, apply_rule, check_rule
+from .plain_rule import Shrunk
+from .rules import apply_rule, check_rule
 from .weighted import weighted_rule
 
 # %% ../../nbs/internals/nonlinear/estimator.ipynb #e63eebb6
@@ -64,7 +65,7 @@ class NonlinearShrinkage(SpectralEstimator):
     Fitted attributes:
 
     - `covariance_`, `precision_` (array, p × p): the estimate and its inverse. They are formed on
-      first use, and read-only. `solve`, `whiten`, `mahalanobis` and `score` work without them.
+      first use. `solve`, `whiten`, `mahalanobis` and `score` work without them.
     - `correlation_`, `partial_correlation_` (array, p × p): the correlations of the estimate,
       and those that remain when all other columns are held fixed.
     - `location_` (array, p): the mean.

@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Floats, check_option
-from ..spectrum.compiled.sweep import exact_averages
 from ..spectrum.null_space import null_overlaps
-from ..spectrum.quest import checked_population
+from ..spectrum.quest import checked_population, exact_averages
 
 # %% ../../nbs/400_oracle.ipynb #c0860923
 LOSSES: dict[str, Callable[[Floats, Floats], Floats]] = {

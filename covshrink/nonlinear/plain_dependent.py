@@ -9,11 +9,11 @@ __all__ = ['predict_with_rows', 'row_freedom', 'guess_with_rows', 'plain_depende
 import numpy as np
 
 from ..core.arguments import Floats
-from .plain_rule import shrunk_values
+from .plain_rule import Shrunk, shrunk_values
 from ..spectrum.atoms import Groups, first_guess, groups_of
-from ..spectrum.compiled.generalised import generalised_quantiles
+from ..spectrum.generalised_equation import overlaps, quantiles
 from ..spectrum.marchenko_pastur import Population
-from ..spectrum.regularised import NODES, fit_atoms
+from ..spectrum.regularised import NODES, fit_atoms, ramps
 from ..spectrum.transforms import atoms_of
 
 # %% ../../nbs/640_generalised_inversion.ipynb #bd7a15b0
@@ -22,7 +22,8 @@ def predict_with_rows(
 ) -> tuple[Floats, Floats, Floats]:
     "Each group's mean sample eigenvalue, its derivatives in log τ, and its overlaps."
     above = pop.p - (groups.edges[:-1, None] + groups.sizes[:, None] * NODES)
-    x, theta = generalised_quantiles(above.ravel(), pop, rows)
+    x = quantiles(above.ravel(), pop, rows)
+    theta = overlaps(x, pop, rows)
     x, theta = x.reshape(above.shape), theta.reshape(*above.shape, -1)
     return x.mean(axis=1), (x[..., None] * theta).mean(axis=1), theta.mean(axis=1)
 
@@ -46,13 +47,15 @@ def guess_with_rows(groups: Groups, rows: Population, n: int) -> Floats:
     return first_guess(groups._replace(means=groups.means / stretch), n)
 
 # %% ../../nbs/640_generalised_inversion.ipynb #da9535bc
-def plain_dependent_rule(lam: Floats, n: int, a: Floats, loss: str = "frobenius") -> Floats:
-    "Shrink ascending sample eigenvalues of order 1, when A has the eigenvalues `a`."
-    groups, rows = groups_of(lam, n), atoms_of(a / a.mean(), 0.05)
+def plain_dependent_rule(lam: Floats, n: int, rows: Population, loss: str = "frobenius") -> Shrunk:
+    "Shrink ascending sample eigenvalues of order 1. `rows` is the spectrum of A, with mean 1."
+    groups = groups_of(lam, n)
 
     def predict(tau: Floats) -> tuple[Floats, Floats]:
         return predict_with_rows(Population(tau, groups.counts, n), groups, rows)[:2]
 
     nu, guess = row_freedom(min(len(lam), n), rows, n), guess_with_rows(groups, rows, n)
-    pop = Population(fit_atoms(groups, predict, nu, guess)[0], groups.counts, n)
-    return shrunk_values(lam, pop, groups, predict_with_rows(pop, groups, rows)[2], loss)
+    tau, converged, n_iter = fit_atoms(groups, predict, nu, guess)
+    pop = Population(tau, groups.counts, n)
+    d = shrunk_values(lam, pop, groups, predict_with_rows(pop, groups, rows)[2], loss)
+    return Shrunk(d, ramps(pop), converged, n_iter)

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Held, quiet, warn
+from ..core.engine import explicit_engine, using_engine
 from ..core.memory import check_fits_in_memory
 from ..core.table import column_types, is_a, labelled_like, unmasked
 from ..core.threads import BLAS, in_threads, thread_count
@@ -151,11 +152,16 @@ def _map_array(task: Task, values: Any, extra: Any, threads: int, corner: Any = 
 
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #46c39411
 def _map_chunk(
-    values: Any, extra: Any, task: Task, n_jobs: int | None, block_info: Any = None
+    values: Any,
+    extra: Any,
+    task: Task,
+    n_jobs: int | None,
+    engine: str | None,
+    block_info: Any = None,
 ) -> Any:
     corner = [start for start, _ in block_info[0]["array-location"][:-2]]
     extra = extra if extra is None else extra[..., 0]
-    with BLAS.one_thread():
+    with BLAS.limited(), using_engine(engine):
         return _map_array(task, values, extra, thread_count(n_jobs or 1), corner)
 
 
@@ -170,7 +176,8 @@ def _map_dask(task: Task, values: Any, extra: Any, n_jobs: int | None) -> Any:
         extra = da.from_array(extra[..., None], chunks=(*lead, -1, -1))
     meta = np.empty((0,) * values.ndim, _result_type(values))
     chunks = *lead, (p,), (p,)
-    return da.map_blocks(_map_chunk, values, extra, task, n_jobs, chunks=chunks, meta=meta)
+    engine = explicit_engine()  # as it is now, whenever the result is computed
+    return da.map_blocks(_map_chunk, values, extra, task, n_jobs, engine, chunks=chunks, meta=meta)
 
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #da39eb75
 def _labelled(X: Any, result: Any) -> Any:

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..core.arguments import Floats, warn
 from ..core.sample import SampleSpectrum
+from .centred_weights import between_weights
 from .dependent import dependent_rule
-from ..spectrum.compiled.compiler import compiled
+from ..spectrum.compiled.compiler import compiled, on_engine
 
 # %% ../../nbs/internals/nonlinear/weighted.ipynb #91109d5d
 MOST_WEIGHTS = 300  # distinct ones; the rule itself merges them into far wider bins
@@ -21,8 +22,9 @@ ROOT_TOLERANCE = 1e-4  # relative
 
 
 @compiled
-def _secular_roots(a: Floats, counts: Floats, roots: Floats) -> None:
-    "Fill `roots` by equation (1), for the distinct ascending weights `a`."
+def _secular_roots(a: Floats, counts: Floats) -> Floats:
+    "The roots of equation (1), for the distinct ascending weights `a`."
+    roots = np.empty(len(a) - 1)
     for i in range(len(roots)):
         low, high = a[i], a[i + 1]
         while high > low * (1 + ROOT_TOLERANCE):
@@ -31,6 +33,7 @@ def _secular_roots(a: Floats, counts: Floats, roots: Floats) -> None:
                 total += counts[k] * a[k] / (a[k] - middle)
             low, high = (middle, high) if total < 0 else (low, middle)
         roots[i] = (low + high) / 2
+    return roots
 
 
 def centred_spectrum(weights: Floats) -> Floats:
@@ -40,8 +43,8 @@ def centred_spectrum(weights: Floats) -> Floats:
         labels = np.floor(np.log(a / a[0]) / (np.log(a[-1] / a[0]) / MOST_WEIGHTS + 1e-12))
     first = np.flatnonzero(np.append(True, labels[1:] > labels[:-1]))
     counts = np.append(first[1:], len(a)) - first
-    a, roots = np.add.reduceat(a, first) / counts, np.empty(len(first) - 1)
-    _secular_roots(a, counts.astype(np.float64), roots)
+    a = np.add.reduceat(a, first) / counts
+    roots = on_engine(_secular_roots, between_weights, a, counts.astype(np.float64))
     return np.append(a.repeat(counts - 1), roots)
 
 # %% ../../nbs/internals/nonlinear/weighted.ipynb #d4660148

@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core.arguments import EPS, Floats, Indices, check_count, check_flag, warn
 from ..core.base import LazyEstimator
+from ..core.lazy import computed_once
 from ..core.sample import SampleSpectrum, sample_spectrum
 from ..core.table import as_table, remember_columns
 from .cernn import given_sigma
@@ -248,13 +249,13 @@ class CERNNMixture(DensityMixin, LazyEstimator):
             rows.append(self.means_[j] + self._model.system(j).unwhiten(noise))
         return np.vstack(rows), np.repeat(np.arange(len(sizes)), sizes)
 
-    @property
+    @computed_once
     def covariances_(self) -> Floats:
         "The covariance of each cluster."
         check_is_fitted(self)
         return self._model.dense(1)
 
-    @property
+    @computed_once
     def precisions_(self) -> Floats:
         "The inverse of each of `covariances_`."
         check_is_fitted(self)

@@ -8,7 +8,7 @@ __all__ = ['solve_equation', 'count_above', 'quantiles', 'overlaps']
 # %% ../../nbs/620_generalised_equation.ipynb #c774c19e
 import numpy as np
 
-from ..core.arguments import Floats
+from ..core.arguments import Floats, Indices
 from .marchenko_pastur import Complexes, Population
 
 # %% ../../nbs/620_generalised_equation.ipynb #d89694c7
@@ -20,17 +20,37 @@ def _newton_step(g: Complexes, z: Complexes, pop: Population, rows: Population) 
     slope = (by_column**2 @ pop.cw) * (by_row**2 @ rows.w)
     return np.asarray(g - (by_column @ pop.cw - g) / (slope - 1))
 
-# %% ../../nbs/620_generalised_equation.ipynb #6b06fe37
-def solve_equation(z: Complexes, pop: Population, rows: Population) -> tuple[Complexes, Complexes]:
-    "g and u at points `z` above the real axis. `pop` describes Σ and n, and `rows` describes A."
+# %% ../../nbs/620_generalised_equation.ipynb #59b60e1a
+def _from_above(z: Complexes, pop: Population, rows: Population) -> Complexes:
+    "A close guess at g for each `z`."
     height = 8 * pop.tau[-1] * rows.tau[-1] * (1 + pop.cw.sum())  # well above the spectrum
-    g = np.zeros_like(z)
-    while height > 1e-3 * z.imag.min():
+    g, lowest = np.zeros_like(z), 1e-5 * np.abs(z)
+    while height > lowest.min():
         height /= 2
-        for _ in range(3):
-            g = _newton_step(g, z + 1j * height, pop, rows)
-    for _ in range(3):
-        g = _newton_step(g, z, pop, rows)
+        for _ in range(2):
+            g = _newton_step(g, z + 1j * np.maximum(height, lowest), pop, rows)
+    return g
+
+# %% ../../nbs/620_generalised_equation.ipynb #73c7e038
+def _polished(
+    g: Complexes, z: Complexes, pop: Population, rows: Population
+) -> tuple[Complexes, Indices]:
+    "The result of Newton's method from `g`, and where it is not the right root."
+    with np.errstate(all="ignore"):  # a poor guess may overflow
+        for _ in range(8):
+            old, g = g, _newton_step(g, z, pop, rows)
+            if (settled := np.abs(g - old) < 1e-7 * np.abs(g)).all():
+                break
+    return g, np.flatnonzero(~(settled & (g.imag > 0)))
+
+
+def solve_equation(
+    z: Complexes, pop: Population, rows: Population, guess: Complexes | None = None
+) -> tuple[Complexes, Complexes]:
+    "g and u at points `z` above the real axis. `pop` describes Σ and n, and `rows` describes A."
+    g, lost = _polished(_from_above(z, pop, rows) if guess is None else guess, z, pop, rows)
+    if guess is not None and lost.size:
+        g[lost] = solve_equation(z[lost], pop, rows)[0]
     inverse_b = (rows.tau / (1 + rows.tau * g[:, None])) @ rows.w
     return g, z / inverse_b
 
@@ -38,25 +58,37 @@ def solve_equation(z: Complexes, pop: Population, rows: Population) -> tuple[Com
 _JUST_ABOVE = 1 + 1e-8j  # turns a real x into a point just above it
 
 
-def count_above(x: Floats, pop: Population, rows: Population) -> Floats:
-    "How many sample eigenvalues are expected above each positive `x`, by equation (9)."
+def count_above(
+    x: Floats, pop: Population, rows: Population, guess: Complexes | None = None
+) -> tuple[Floats, Floats, Complexes]:
+    "The count of equation (9) at each positive `x`, the rate at which it falls with log x, and g."
     z = np.asarray(x * _JUST_ABOVE, np.complex128)
-    g, u = solve_equation(z, pop, rows)
+    g, u = solve_equation(z, pop, rows, guess)
     columns_part = np.angle(1 - pop.tau / u[:, None]) @ pop.cw
     rows_part = np.angle(1 + rows.tau * g[:, None]) @ rows.w
     zeta = -g * z / u
-    return np.asarray((columns_part + rows_part + zeta.imag) * pop.n / np.pi)
+    count = (columns_part + rows_part + zeta.imag) * pop.n / np.pi
+    return count, np.abs(zeta.imag) * pop.n / np.pi, g
 
 # %% ../../nbs/620_generalised_equation.ipynb #4c3718b6
 def quantiles(above: Floats, pop: Population, rows: Population) -> Floats:
     "The points that have `above` sample eigenvalues above them."
     top = pop.tau[-1] * rows.tau[-1] * (1 + np.sqrt(pop.cw.sum())) ** 2  # bounds the spectrum
-    low, high = np.full(len(above), 1e-12 * top), np.full(len(above), top)
-    for _ in range(36):
-        middle = np.sqrt(low * high)
-        too_low = count_above(middle, pop, rows) > above
-        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    return np.asarray(np.sqrt(low * high))
+    low, high = np.zeros(len(above)), np.full(len(above), top)
+    x = pop.tau[pop.counts.cumsum().searchsorted(pop.counts.sum() - above)]
+    found, todo, g, longest = np.empty(len(above)), np.arange(len(above)), None, 0.1
+    for _ in range(100):
+        count, rate, g = count_above(x, pop, rows, g)
+        miss = count - above[todo]
+        low, high = np.where(miss > 0, x, low), np.where(miss > 0, high, x)
+        step, longest = np.clip(miss / rate, -longest, longest), min(2 * longest, 16)
+        found[todo] = new = x * np.exp(step)
+        going = (np.abs(step) > 1e-6) | (np.abs(miss) > 1e-3)  # the last step squares the error
+        if not going.any():
+            break
+        x = np.where((low < new) & (new < high), new, np.sqrt(low * high))
+        todo, x, low, high, g = todo[going], x[going], low[going], high[going], g[going]
+    return found
 
 # %% ../../nbs/620_generalised_equation.ipynb #3d4c007b
 def overlaps(x: Floats, pop: Population, rows: Population) -> Floats:

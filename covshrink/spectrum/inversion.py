@@ -28,9 +28,11 @@ from covshrink.core.arguments import (
     warn,
 )
 from ..core.state import Stored
-from .compiled.fit import fast_fit, spread_out
+from .compiled.compiler import on_engine
+from .compiled.fit import shrink_spectra
 from .published import published_fit
 from .quest import quest, unit_of
+from .regularised import plain_fit, ramps
 
 # %% ../../nbs/internals/spectrum/inversion.ipynb #d52aaaaa
 def checked_sample(sample_eigenvalues: ArrayLike, n: int) -> tuple[Floats, int]:
@@ -98,6 +100,16 @@ class SpectrumEstimate(Stored):
         return float(np.mean((self._predict(self.eigenvalues) - self._sample) ** 2))
 
 
+def _plain_fit(lam: Floats, n: int, sizes: Indices | None) -> tuple[Floats, bool, int]:
+    pop, converged, n_iter = plain_fit(lam, n, sizes)
+    return ramps(pop) if sizes is None else np.repeat(pop.tau, sizes), converged, n_iter
+
+
+def _compiled_fit(lam: Floats, n: int, sizes: Indices | None) -> tuple[Floats, bool, int]:
+    _, population, evaluations = shrink_spectra(lam[None], n, clusters=sizes)
+    return population[0], bool(evaluations[0] > 0), abs(int(evaluations[0]))
+
+
 def warn_unless(converged: bool) -> None:
     "Report a search that ran out of steps."
     if not converged:
@@ -147,8 +159,7 @@ def estimate_spectrum(
         counts = np.ones(len(lam), dtype=np.intp) if sizes is None else sizes
         tau, converged, n_iter = published_fit(lam / unit, n, counts)
     else:
-        pop, _, _, converged, n_iter = fast_fit(lam / unit, n, sizes)
-        tau = spread_out(pop) if sizes is None else np.repeat(pop.tau, sizes)
+        tau, converged, n_iter = on_engine(_compiled_fit, _plain_fit, lam / unit, n, sizes)
     warn_unless(converged)
     predict = partial(quest, n=n, method=method)
     tau, lam = np.append(empty, unit * tau), np.append(empty, lam)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['unit_of', 'checked_population', 'quest', 'quest_jacobian']
+__all__ = ['unit_of', 'checked_population', 'exact_averages', 'quest', 'quest_jacobian']
 
 # %% ../../nbs/internals/spectrum/quest.ipynb #a9d5d300
 from dataclasses import replace
@@ -15,7 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Floats, check_count, check_eigenvalues, check_option
-from .compiled.sweep import exact_averages
+from .closed_forms import Averages, plain_averages
+from .compiled.compiler import on_engine
+from .compiled.sweep import compiled_averages
 from .marchenko_pastur import Population
 from .six_steps import six_steps
 
@@ -32,6 +34,11 @@ def checked_population(tau: ArrayLike, n: int) -> tuple[Population, float]:
     values = check_eigenvalues("tau", tau)
     pop, unit = Population.of(values, check_count("n", n)), unit_of(values)
     return replace(pop, tau=pop.tau / unit), unit
+
+
+def exact_averages(pop: Population) -> Averages:
+    "The closed forms, averaged over the bin of each nonzero sample eigenvalue."
+    return on_engine(compiled_averages, plain_averages, pop)
 
 
 def _predict(pop: Population, method: str) -> tuple[Floats, Floats]:

@@ -23,10 +23,11 @@ from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objec
 from joblib.parallel import get_active_backend
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from threadpoolctl import threadpool_limits
 
 from ..core.arguments import EPS, Floats, check_count, check_flag, check_option
+from ..core.engine import explicit_engine, using_engine
 from ..core.state import Stored
+from ..core.threads import BLAS
 from .designs import Design, Draw
 from covshrink.study.losses import (
     LOSSES,
@@ -60,7 +61,6 @@ class _Held:
                 self.stack.close()
 
 
-_ONE_BLAS_THREAD = _Held(partial(threadpool_limits, 1, user_api="blas"))
 _SAME_FILTERS = _Held(warnings.catch_warnings)
 
 # %% ../../nbs/internals/study/runner.ipynb #51cbfa5e
@@ -75,10 +75,15 @@ def _blame(where: str) -> Iterator[None]:
 
 
 def _run_batch(
-    measure: Callable[[Draw], Any], design: Design, seed: int, position: int, numbers: range
+    measure: Callable[[Draw], Any],
+    design: Design,
+    seed: int,
+    position: int,
+    numbers: range,
+    engine: str | None,
 ) -> list[Any]:
     results = []
-    with _ONE_BLAS_THREAD:
+    with BLAS.limited(), using_engine(engine):
         for k in numbers:
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(position, k)))
             with _blame(
@@ -153,10 +158,12 @@ def _run(
         size = min(1 + count // 20, 10)  # about twenty batches, of at most ten draws
         for start in range(0, count, size):
             numbers = range(start, min(start + size, count))
-            jobs.append(partial(_run_batch, measure, designs[j], seed, j, numbers))
+            jobs.append(
+                partial(_run_batch, measure, designs[j], seed, j, numbers, explicit_engine())
+            )
             positions.append(j)
     results: list[list[Any]] = [[] for _ in designs]
-    with _ONE_BLAS_THREAD, tqdm(total=sum(counts), unit="draw", disable=not progress) as bar:
+    with BLAS.limited(), tqdm(total=sum(counts), unit="draw", disable=not progress) as bar:
         for batch, j in zip(_in_order(jobs, n_jobs), positions, strict=True):
             results[j] += batch
             bar.update(len(batch))
