@@ -138,6 +138,7 @@ website:
           - section: A table and its spectrum (core)
             contents:
               - internals/core/arguments.ipynb
+              - internals/core/lazy.ipynb
               - internals/core/table.ipynb
               - internals/core/state.ipynb
               - internals/core/moments.ipynb
@@ -146,7 +147,6 @@ website:
               - internals/core/eigensystem.ipynb
               - internals/core/sample.ipynb
               - internals/core/target.ipynb
-              - internals/core/lazy.ipynb
               - internals/core/base.ipynb
               - internals/core/row_checks.ipynb
               - internals/core/threads.ipynb

@@ -28,6 +28,7 @@ def methods(cls: object) -> dict[str, Callable[..., object]]:
         name: method
         for name, method in inspect.getmembers(cls, inspect.isroutine)
         if name[0] != "_"
+        and callable(method)
         and method.__doc__
         and getattr(method, "__module__", "").startswith("covshrink")
     }

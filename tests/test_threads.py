@@ -85,16 +85,15 @@ def test_a_use_leaves_no_trace_alone_or_in_a_pool(use):
         assert_no_trace()  # while the workers are alive, and could still own the limit
 
 
-@pytest.mark.parametrize("first_out", [0, 1])
-@pytest.mark.parametrize("users", [None, 0, 1], ids=["ours", "user's first", "user's second"])
-def test_two_limits_that_overlap_end_in_either_order(first_out, users):
+@pytest.mark.parametrize("users, first_out", [(None, 0), (None, 1), (0, 0), (0, 1), (1, 1)])
+def test_two_limits_that_overlap_end_in_either_order(users, first_out):
+    """`users` says which of the two, if any, is the user's own."""
+
     def hold(limit, entered, leave):
         with limit():
             entered.set()
             assert leave.wait(60)
 
-    if users == 1 and first_out == 0:
-        pytest.skip("the user's block puts back the limit that it found, which was ours")
     limits = [BLAS.one_thread, BLAS.one_thread]
     if users is not None:
         limits[users] = lambda: threadpool_limits(1, user_api="blas")

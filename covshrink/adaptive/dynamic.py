@@ -16,6 +16,7 @@ from sklearn.utils import Tags
 from ..core.arguments import Floats, check_count, check_flag, check_option, warn
 from ..core.base import SpectralEstimator
 from ..core.eigensystem import Eigensystem
+from ..core.lazy import forget_computed
 from ..core.memory import check_fits_in_memory
 from ..core.sample import MOST_ADDED
 from ..core.table import Table, as_table, matching_table, remember_columns
@@ -114,14 +115,17 @@ class DynamicShrinkage(SpectralEstimator):
     ```
     """
 
-    _matrices_come_from = ("_state", "horizon", "null_space")
-
     def __init__(
         self, *, horizon: int = 1, assume_centered: bool = False, null_space: str = "floor"
     ) -> None:
         self.horizon = horizon
         self.assume_centered = assume_centered
         self.null_space = null_space
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("_state", "horizon", "null_space"):  # the matrices follow these, with no refit
+            forget_computed(self)
+        super().__setattr__(name, value)
 
     def _check_parameters(self) -> None:
         check_count("horizon", self.horizon)

@@ -13,7 +13,7 @@ import inspect
 from collections.abc import Callable
 from copy import deepcopy
 from functools import wraps
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,8 +85,6 @@ LISTED_UP_TO = 500  # columns; such a matrix takes a few milliseconds to form
 class LazyEstimator(Stored, BaseEstimator):
     "An estimator that can be stored, listed and displayed without forming its matrices."
 
-    _matrices_come_from: ClassVar[tuple[str, ...]] = ("_system", "_model")
-
     def __init_subclass__(cls, **options: Any) -> None:
         fit = vars(cls).get("fit")
         if inspect.isfunction(fit) and not _takes_weights(fit):
@@ -94,12 +92,6 @@ class LazyEstimator(Stored, BaseEstimator):
         if inspect.isfunction(fit) and hasattr(cls, "covariance_"):
             cls.fit = _allowing_single_rows(vars(cls)["fit"])
         super().__init_subclass__(**options)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in self._matrices_come_from:
-            for matrix in computed_names(self):
-                delattr(self, matrix)
-        super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from .arguments import EPS, Floats, precision_of, warn
+from .lazy import forget_computed
 
 # %% ../../nbs/internals/core/table.ipynb #f8b9d798
 BLOCK_CELLS = 2**21  # 16 MB of float64: enough for BLAS to reach full speed
@@ -302,7 +303,8 @@ def labelled_like(X: Any, matrix: Floats) -> Any:
 
 
 def remember_columns(estimator: Any, table: Table) -> None:
-    "Record the columns on `estimator`, under scikit-learn's names."
+    "Record the columns on `estimator`, under scikit-learn's names, and drop its old matrices."
+    forget_computed(estimator)
     estimator._columns, estimator.n_features_in_ = table.columns, table.values.shape[1]
     vars(estimator).pop("feature_names_in_", None)
     if table.columns is not None and all(isinstance(label, str) for label in table.columns):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arguments import EPS, Floats, Indices
 from ..closed_forms import Averages, bin_quadrature
-from .compiler import compiled, subroutine
+from .compiler import compiled, inlined, subroutine
 from ..marchenko_pastur import Population
 
 # %% ../../../nbs/internals/spectrum/compiled/sweep.ipynb #8c80f71e
@@ -24,7 +24,7 @@ _SERIES = (
 )  # fmt: skip
 
 
-@subroutine
+@inlined
 def angle(a: float, y: float) -> float:
     "The argument of a + iy, for y >= 0."
     steep = y > abs(a)
@@ -39,7 +39,7 @@ def angle(a: float, y: float) -> float:
     return math.pi - result if a < 0 else result
 
 # %% ../../../nbs/internals/spectrum/compiled/sweep.ipynb #6945bdbd
-@subroutine
+@inlined
 def _height(
     xi: float, y2: float, tau: Floats, counts: Floats, n: float, tol: float
 ) -> tuple[float, float, float]:
@@ -62,7 +62,7 @@ def _height(
     return y2 if y2 > least else 0.0, A / n, B / n
 
 
-@subroutine
+@inlined
 def _count_above(xi: float, y: float, tau: Floats, counts: Floats, n: float) -> float:
     "The number of sample eigenvalues above the image of ξ + iy."
     total = p = 0.0
@@ -73,7 +73,7 @@ def _count_above(xi: float, y: float, tau: Floats, counts: Floats, n: float) -> 
     return (total + (n - p) * math.atan2(y, xi)) / math.pi
 
 # %% ../../../nbs/internals/spectrum/compiled/sweep.ipynb #acbc2fcd
-@subroutine
+@inlined
 def _locate(
     above: float, xi: float, y2: float, atom: float,
     tau: Floats, counts: Floats, n: float, tol: float,
@@ -109,7 +109,7 @@ def _locate(
     return xi, y2, 0.0
 
 # %% ../../../nbs/internals/spectrum/compiled/sweep.ipynb #1de1ede1
-@subroutine
+@inlined
 def overlap_terms(xi: float, y2: float, tau: Floats, counts: Floats, row: Floats) -> float:
     "Fill `row` with numbers in proportion to the overlaps at ξ + iy, and return their sum."
     for k in range(len(tau)):
