@@ -67,9 +67,11 @@ def main() -> None:
     stage = proc_nbs(n_workers=0, force=True)
     for page in notebooks():
         finish_staging(page, stage)
-    (stage / "_quarto.yml").write_text(for_site((ROOT / "_quarto.yml").read_text("utf-8")), "utf-8")
-    smalldocs = [str(Path(sys.executable).with_name("smalldocs")), "render", "--strict"]
-    command = ["quarto", "render"] if "--quarto" in sys.argv else smalldocs
+    settings, command = for_site((ROOT / "_quarto.yml").read_text("utf-8")), ["quarto", "render"]
+    if "--quarto" not in sys.argv:
+        command = [str(Path(sys.executable).with_name("smalldocs")), "render", "--strict"]
+        settings = settings.replace("html-math-method: katex", "")  # smalldocs has no other
+    (stage / "_quarto.yml").write_text(settings, "utf-8")
     subprocess.run(command, cwd=stage, check=True)
     shutil.rmtree(SITE, ignore_errors=True)
     shutil.move(stage / SITE.name, SITE)
