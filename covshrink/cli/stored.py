@@ -96,7 +96,7 @@ def _mat(path: Path, wanted: str | None, notes: list[str]) -> Any:
         shapes = {name: shape for name, shape, kind in io.whosmat(file) if kind in _MATLAB_NUMBERS}
     name = _choose(shapes, wanted, notes)
     with reading_as("mat file"), path.open("rb") as file:
-        array = io.loadmat(file, variable_names=[name])[name]
+        array = io.loadmat(file, variable_names=[name], spmatrix=False)[name]
     return array.toarray() if sparse.issparse(array) else array
 
 
