@@ -212,12 +212,18 @@ website:
               - internals/blend/candidates.ipynb
               - internals/blend/held_out.ipynb
               - internals/blend/coordinates.ipynb
+              - internals/blend/supplied.ipynb
+              - internals/blend/residuals.ipynb
+              - internals/blend/unseen.ipynb
+              - internals/blend/size.ipynb
               - internals/blend/search.ipynb
               - internals/blend/recipe.ipynb
           - section: Missing cells (gaps)
             contents:
               - internals/gaps/conditional.ipynb
               - internals/gaps/stochastic_em.ipynb
+              - internals/gaps/histories.ipynb
+              - internals/gaps/overlap.ipynb
               - internals/gaps/patterns.ipynb
           - section: Running moments (forecast)
             contents:

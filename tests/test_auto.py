@@ -133,13 +133,12 @@ def test_columns_dependent_by_accident_get_an_ordinary_variance(rng):
     assert np.linalg.eigvalsh(model.correlation_)[0] > 0.1
 
 
-def test_one_wild_cell_cannot_inflate_the_other_columns_without_bound(rng):
+def test_one_wild_cell_cannot_inflate_the_other_columns(rng):
     X = rng.standard_normal((100, 8)) * np.geomspace(1, 1e6, 8)
     clean = X.var(axis=0)
     X[40, 2] *= 1e9
-    with pytest.warns(DataWarning, match=r"times the sample's.*column\(s\) 2;"):
-        model = AutoShrinkage().fit(X)
-    assert np.median(model.covariance_.diagonal() / clean) < 30
+    model = AutoShrinkage().fit(X)
+    assert np.median(model.covariance_.diagonal() / clean) < 1.3
     assert model.held_out_distances_[40] > 1e12
 
 

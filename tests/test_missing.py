@@ -87,7 +87,7 @@ def test_the_loss_and_the_trace_with_a_fifth_missing(kind, rng):
 
 @pytest.mark.parametrize("kind", ["scattered", "late", "early", "apart"])
 @pytest.mark.parametrize("rows, p", [(90, 20), (36, 50)])
-@pytest.mark.filterwarnings("ignore:These columns have so few")
+@pytest.mark.filterwarnings("ignore:These columns have so few", "ignore:.*never observed together")
 def test_every_kind_of_gap_beats_filling_with_means(kind, rows, p, rng):
     truth = 0.5 + 0.5 * np.eye(p)
     X = hide(rng.multivariate_normal(np.ones(p), truth, rows), kind, rng)

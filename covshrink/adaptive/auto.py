@@ -19,9 +19,12 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
 from ..blend.calibration import calibrate
-from ..blend.coordinates import restored
+from ..blend.coordinates import restored, with_room_for_constants
 from ..blend.recipe import Fit, Recipe
+from ..blend.residuals import independent_rows
 from ..blend.splits import requested_splits
+from ..blend.supplied import checked_candidates
+from ..blend.unseen import Unseen
 from covshrink.core.arguments import (
     EPS,
     Floats,
@@ -34,12 +37,16 @@ from covshrink.core.arguments import (
 )
 from ..core.base import SpectralEstimator
 from ..core.eigensystem import Eigensystem
+from ..core.lazy import computed_once
 from ..core.memory import check_fits_in_memory
+from ..core.state import Release
 from ..core.table import Table, as_table, matching_table, remember_columns
 from ..core.target import as_target
 from ..core.threads import BLAS
-from ..gaps.conditional import Conditional, Gaps, condition
-from ..gaps.stochastic_em import check_columns, stochastic_em
+from ..gaps.conditional import Conditional, Gaps, condition, standardised_residuals
+from ..gaps.histories import fit_with_gaps
+from ..gaps.overlap import Overlap
+from ..gaps.stochastic_em import check_columns
 from ..penalized.validation import random_source
 
 # %% ../../nbs/internals/adaptive/auto.ipynb #a352fc8b
@@ -72,26 +79,14 @@ def _progress(shown: bool) -> Iterator[Callable[[], object]]:
     with tqdm(desc="AutoShrinkage", unit=" fits") as bar:
         yield bar.update
 
-# %% ../../nbs/internals/adaptive/auto.ipynb #a66ce024
-_INFLATED = 3.0  # times the sample's variances; on most real tables the blend stays under 1.5
-_FEW_CELLS = 5  # a column is wild if about so few cells make up its variance
-
-
-def _warn_if_inflated(fit: Fit, table: Table) -> None:
-    "Say so if held-out rows made the blend far wider than the sample."
-    if (factor := np.median(fit.blend.variances())) < _INFLATED:
-        return
-    standardized = fit.blender.table
-    squares = standardized.rows.values**2
-    cells = squares.sum(axis=0) ** 2 / np.sum(squares**2, axis=0)
-    wild = standardized.active[cells < min(_FEW_CELLS, len(squares) / 10)]
-    cause = "The rows drift, or a few are wild; see pvalues()."
-    if wild.size:
-        cause = f"A few wild cells rule column(s) {table.name(wild)}; set any errors to NaN."
-    warn(
-        f"The estimated variances are typically {factor:.1f} times the sample's, because held-out "
-        f"rows varied far more than the others predicted. {cause}"
-    )
+# %% ../../nbs/internals/adaptive/auto.ipynb #6a59b68c
+def _warn_of_borrowing(unseen: Unseen, table: Table) -> None:
+    if len(unseen.raised):
+        warn(
+            f"Column(s) {table.name(unseen.raised)} are seldom active, and then only slightly. They "
+            "get a variance that allows for events as large as those of the other sparse columns. "
+            "If they are in other units, use standardize=True."
+        )
 
 # %% ../../nbs/internals/adaptive/auto.ipynb #0d725a60
 def _like(X: Any, values: Floats) -> Any:
@@ -120,13 +115,15 @@ class AutoShrinkage(SpectralEstimator):
     """A covariance matrix for real data, with nothing to choose.
 
     It blends nonlinear shrinkage of differently prepared rows, and a few structured estimates,
-    by their likelihood on held-out rows. The rows may be dependent or heavy-tailed, and the
-    columns in any units. NaN, nulls and masked cells are taken as missing at random, and an
-    empty row is left out.
+    by their likelihood on held-out rows. It then holds the blend to the size of the sample, so
+    that one matrix serves for variances, components and inverses alike.
+
+    The rows may be dependent or heavy-tailed, and the columns in any units. NaN, nulls and masked
+    cells are taken as missing at random, and an empty row is left out.
 
     With more than 1000 columns, and more columns than rows, it drops the dense candidates and
-    forms no p × p matrix, unless there is a `target`. With fewer than 10 rows the weights are
-    fixed, and mostly on the diagonal.
+    forms no p × p matrix, unless given a `target` or `candidates`. With fewer than 10 rows the
+    weights are fixed, and mostly on the diagonal.
 
     Parameters:
 
@@ -144,16 +141,22 @@ class AutoShrinkage(SpectralEstimator):
       `"floor"` is a small variance, at most 1% of the total; `"keep"` is zero, with a
       pseudo-inverse.
     - `progress` (bool): count the fits on standard error as they finish.
+    - `candidates` (dict or None): more candidates, by name. Each is a covariance estimator, or a
+      function from an array of rows to a p × p matrix, and is refitted without each fold. The
+      rows are in the units of `X`, with any gaps filled. An estimator gets `sample_weight` if it
+      takes it.
 
     Fitted attributes:
 
     - `covariance_`, `precision_`, `correlation_`, `partial_correlation_` (array, p × p): formed
       on first use.
     - `location_` (array, p): the mean.
-    - `blend_` (dict): each candidate's weight. `blend_table` and `plot_blend` show more.
+    - `blend_` (dict): each candidate's weight. `blend_table` and `plot_blend` show more. With
+      unequal histories, they describe the rows of the shortest.
     - `held_out_distances_` (array): the squared Mahalanobis distance of each training row,
       under a fit that had not seen it. NaN for a row that was left out or never held out.
     - `n_missing_` (int): how many cells of `X` were missing.
+    - `pair_counts_` (array, p × p): in how many rows each two columns were both observed.
     - `eigenvalues_`, `sample_eigenvalues_` (array, p): those of the estimate and of the sample
       covariance, ascending. With `standardize`, or past 1000 columns, they refer to rescaled
       columns.
@@ -188,6 +191,7 @@ class AutoShrinkage(SpectralEstimator):
         standardize: bool = False,
         null_space: str = "floor",
         progress: bool = False,
+        candidates: Any = None,
     ) -> None:
         super().__init__(
             assume_centered=assume_centered, standardize=standardize, null_space=null_space
@@ -196,6 +200,11 @@ class AutoShrinkage(SpectralEstimator):
         self.target = target
         self.random_state = random_state
         self.progress = progress
+        self.candidates = candidates
+
+    def _upgrade(self, state: dict[str, Any], release: Release) -> None:
+        state.setdefault("candidates", None)
+        super()._upgrade(state, release)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -203,45 +212,75 @@ class AutoShrinkage(SpectralEstimator):
         return tags
 
     def fit(
-        self, X: Any, y: object = None, sample_weight: ArrayLike | None = None, groups: Any = None
+        self,
+        X: Any,
+        y: object = None,
+        sample_weight: ArrayLike | None = None,
+        groups: Any = None,
+        *,
+        dof: int | None = None,
     ) -> Self:
         """Estimate the covariance of `X`, which is (n_samples, n_features).
 
         `sample_weight` gives each row a relative importance, in the fits and in the held-out
         likelihood; a zero drops the row. Rows with the same label in `groups`, such as one
         subject's, are held out together. `y` is only passed to a splitter.
+
+        If the rows are the residuals of a regression, give their degrees of freedom as `dof`.
+        They must then have no gaps and equal weights.
         """
         self._check_parameters()
         check_flag("progress", self.progress)
         rng = np.random.default_rng()
         if self.random_state is not None:
             rng = np.random.default_rng(random_source(self.random_state).randint(2**31))
-        table = as_table(X)
+        supplied, table = checked_candidates(self.candidates), as_table(X)
         given = table.rows(allow_nan=True)
         kept, weights = _kept_rows(given, sample_weight)
         values = given if len(kept) == len(given) else given[kept]
+        overlap, mean = Overlap.of(~np.isnan(values)), None
         if incomplete := bool(np.isnan(values).any()):
             check_columns(table, values)
+            overlap.warn_of_pairs(table)
+        if dof is not None:
+            if incomplete or weights is not None:
+                raise ValueError(
+                    "dof cannot be combined with missing values or unequal sample_weight."
+                )
+            values, chosen, mean = independent_rows(
+                replace(table, values=values), self.assume_centered, dof
+            )
+            kept = kept[chosen]
         splits = requested_splits(self.cv, given, y, groups, kept)
         target = None if self.target is None else as_target(self.target, table, allow_singular=True)
-        options = self.assume_centered, self.standardize, self.null_space
+        options = self.assume_centered or dof is not None, self.standardize, self.null_space
         small = values.size * min(values.shape) < _THREADS_PAY
         threads = BLAS.one_thread() if small else nullcontext()
         with threads, quiet() as held, _progress(self.progress) as tick:
-            recipe = Recipe(table, weights, splits, target, *options, tick)
-            fit = stochastic_em(recipe, values, rng) if incomplete else recipe.fit(values)
+            recipe = Recipe(
+                replace(table, values=values), weights, splits, target, supplied, *options, tick
+            )
+            fit = fit_with_gaps(recipe, rng) if incomplete else recipe.fit(values)
         fit.blender.table.report(self.null_space)
-        _warn_if_inflated(fit, table)
+        _warn_of_borrowing(recipe.unseen, table)
         remember_columns(self, table)
-        self._keep(fit, given, kept, weights)
+        self._overlap = overlap
+        self._keep_systems(fit, recipe.unseen.variances)
+        self._keep(fit if mean is None else fit._replace(mean=mean), given, kept, weights)
         self._report(fit, held)
         return self
 
+    def _keep_systems(self, fit: Fit, unseen: Floats) -> None:
+        "The estimate, and a version with a floor for the methods that need an inverse."
+        table = fit.blender.table
+        self._system = self._invertible = restored(fit.blend, table, "floor")
+        if table.deficient or len(table.active) < len(unseen):
+            kept = restored(fit.blend, table, "keep")
+            self._invertible = with_room_for_constants(self._invertible, kept, table, unseen)
+            self._system = kept if self.null_space == "keep" else self._invertible
+
     def _keep(self, fit: Fit, given: Floats, kept: Indices, weights: Floats | None) -> None:
         table, mask = fit.blender.table, np.isnan(given)
-        self._system = self._invertible = restored(fit.blend, table, self.null_space)
-        if self._system.eigenvalues.min() == 0:
-            self._invertible = restored(fit.blend, table, "floor")
         self._sample = table.whole.rebuild(table.whole.eigenvalues, "keep")
         self._wide, self._standardized = fit.blender.menu.low_rank, self.standardize
         self._varying = table.active
@@ -287,6 +326,14 @@ class AutoShrinkage(SpectralEstimator):
         if self._wide:
             return _eigenvalues(self._sample, system.scale)
         return _eigenvalues(self._sample, self._sample.scale if self._standardized else None)
+
+    @computed_once
+    def pair_counts_(self) -> Any:
+        "For each two columns, the number of rows in which both were observed."
+        self._fitted()
+        if not hasattr(self, "_overlap"):
+            raise AttributeError("covshrink 0.2.0 did not keep pair_counts_. Fit the model again.")
+        return self._overlap.counts()
 
     def blend_table(self) -> Any:
         """A DataFrame with a row for each candidate, the best first.
@@ -363,6 +410,19 @@ class AutoShrinkage(SpectralEstimator):
             pvalues = self._calibration.pvalues(distances, self._cells(gaps.mask))
             parts.append(np.where(gaps.mask.all(axis=1), np.nan, pvalues))
         return np.concatenate(parts)
+
+    def cell_scores(self, X: Any) -> Any:
+        """How far each cell of `X` lies from its mean given the rest of its row, in deviations.
+
+        In a row like the training rows, each is about standard normal. So in a row with a low
+        p-value, the largest in size shows which column raised the alarm. A missing cell gets NaN,
+        and a data frame keeps its labels. As with `pvalues`, the rows should be new ones.
+        """
+        parts = [
+            standardised_residuals(self._invertible, given.filled, gaps)
+            for _, gaps, given in self._given_observed(X)
+        ]
+        return _like(X, np.vstack(parts))
 
     def impute(self, X: Any, return_std: bool = False) -> Any:
         """`X` with each missing cell replaced by its mean given the row's observed cells.

@@ -9,19 +9,25 @@ __all__ = ['Measure', 'Fit', 'Recipe', 'held_out_distances']
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .candidates import Menu
+from .candidates import Menu, built_in
 from .coordinates import Standardized
-from .search import Blender, Choice, Split, choose
+from .search import FEWEST_ROWS, Blender, Choice, Split, choose
 from .splits import Splits, automatic_splits
-from ..core.arguments import Floats
+from .supplied import SuppliedCandidate
+from .unseen import Unseen, unseen_variances
+from ..core.arguments import Floats, quiet
 from ..core.eigensystem import Eigensystem
+from ..core.lazy import computed_once
 from ..core.table import Table, as_table
 from ..core.target import Target, as_target
 from ..core.threads import BLAS, in_threads
+from ..correlated.diagnostics import scaled_columns
+from ..correlated.fitting import cosine_coefficients, fit_arma, is_autocorrelated
+from ..correlated.models import ARMA
 
 # %% ../../nbs/internals/blend/recipe.ipynb #38942854
 class Fit(NamedTuple):
@@ -38,16 +44,34 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    "The options of a fit."
+    "A table, and the options of its fit."
 
-    table: Table  # for its labels and precision
+    table: Table  # of float64, with NaN in its gaps
     weights: Floats | None
     splits: Splits | int  # or how many folds to choose
     target: Target | None
+    supplied: dict[str, Any]  # the user's candidates
     assume_centered: bool
     standardize: bool
     null_space: str
     tick: Callable[[], object]  # reports progress
+
+    @computed_once
+    def unseen(self) -> Unseen:
+        return unseen_variances(self.table.values, common_unit=not self.standardize)
+
+    @computed_once
+    def autocorrelation(self) -> ARMA | None:
+        "The model that all columns share, if the rows are autocorrelated."
+        values = self.table.values
+        if (gaps := np.isnan(values)).any():
+            values = np.where(gaps, np.nanmean(values, axis=0), values)
+        Z = scaled_columns(replace(self.table, values=values), standardize=True)[0]
+        if len(Z) < FEWEST_ROWS or not Z.size or not is_autocorrelated(Z):
+            return None
+        with quiet():  # these are coefficients, even if they begin with 1
+            model = ARMA(*fit_arma(cosine_coefficients(Z)))
+        return None if model == ARMA() else model
 
     def _target_for(self, table: Standardized) -> Target | None:
         if self.target is None:
@@ -61,14 +85,23 @@ class Recipe:
         given = replace(self.table, values=values)
         table = Standardized.of(given, self.weights, self.assume_centered, self.null_space)
         units = None if self.standardize else table.units
-        low_rank = table.wide and self.target is None
-        return Blender(table, Menu(units, low_rank, self._target_for(table)))
+        low_rank = table.wide and self.target is None and not self.supplied
+        model, unseen = self.autocorrelation, self.unseen.variances[table.active] / table.units**2
+        candidates = built_in(units, low_rank, model is not None, self._target_for(table))
+        for name, method in self.supplied.items():
+            candidates[name] = SuppliedCandidate(name, method, table)
+        return Blender(table, Menu(candidates, units, low_rank), unseen, model)
 
-    def choose(self, blender: Blender, rough: bool = False) -> Choice:
-        "Split the rows, and find the weights."
+    def choose(self, blender: Blender, judges: Any = None, rough: bool = False) -> Choice:
+        "Split the rows, and find the weights. If `judges` is given, only those rows are scored."
         splits = self.splits
         if isinstance(splits, int):
             splits = automatic_splits(blender.table.rows.values, blender.table.sample, splits)
+        if judges is not None and any(judges[test].any() for _, test in splits.folds):
+            folds = sorted(
+                splits.folds, key=lambda fold: judges[fold[1]].mean()
+            )  # the last screens
+            blender, splits = replace(blender, judges=judges), splits._replace(folds=folds)
         return choose(blender, splits, self.tick, rough)
 
     def fit(self, values: Floats) -> Fit:
@@ -85,11 +118,8 @@ Measure = Callable[[Blender, Floats, Split], Floats]  # a fold's test rows, unde
 
 
 def _distances(blender: Blender, beta: Floats, split: Split) -> Floats:
-    unseen = blender.table.rows.values[split.test] - split.mean
-    unseen, fold = unseen if blender.basis is None else unseen @ blender.basis, split.held_out
-    if not np.array_equal(unseen, fold.rows):  # the search saw them weighted or pulled in
-        fold = replace(fold, rows=unseen)
-    return fold.parts(beta)[1]
+    new = blender.table.rows.values[split.test] - split.mean
+    return blender.system(split.held_out, beta, split.band).mahalanobis(new)
 
 
 @BLAS.one_thread()

@@ -76,6 +76,15 @@ class Eigensystem(Stored):
             diagonal += self.rest * np.maximum(1 - on_vectors - on_empty, 0)
         return np.asarray(diagonal if self.scale is None else diagonal * self.scale**2)
 
+    def inverse_variances(self) -> Floats:
+        "The diagonal of the inverse."
+        rest, empty_value = _power(self.rest, -1), _power(self.empty_value, -1)
+        scale = None if self.scale is None else 1 / self.scale
+        inverse = Eigensystem(
+            self.vectors, _power(self.values, -1), rest, self.empty, empty_value, scale
+        )
+        return inverse.variances()
+
     def dense(self, a: int) -> Floats:
         "The covariance (`a` = 1) or its inverse (`a` = -1), formed once. Do not write to it."
         if a not in self._formed:

@@ -17,9 +17,7 @@ from .rows import Rows
 # %% ../../nbs/695_preparing_rows.ipynb #9eb848eb
 def residual_deviations(estimate: Eigensystem) -> Floats:
     "The standard deviation of each column given all the others, under a result of `shrunk`."
-    scale = np.asarray(estimate.scale)
-    inverse = Eigensystem(estimate.vectors, 1 / estimate.values, 1 / estimate.rest)
-    return np.asarray(scale / np.sqrt(inverse.variances()))
+    return np.asarray(estimate.inverse_variances() ** -0.5)
 
 # %% ../../nbs/695_preparing_rows.ipynb #f2f564c1
 def row_weights(distances: Floats, typical: float, offset: float, least: float = 0.01) -> Floats:
