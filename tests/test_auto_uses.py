@@ -37,12 +37,13 @@ def test_wild_cells_stay_in_their_columns(n, p, cells, rng):
     assert 0.8 < auto(X).diagonal()[cells:].mean() / X[:, cells:].var(axis=0).mean() < 1.3
 
 
-def test_a_component_that_one_row_made_is_shrunk_but_not_lost(rng):
+def test_one_huge_row_raises_the_variances_and_makes_no_component(rng):
     X = rng.standard_normal((60, 40))
     X[7] *= 30
-    deviations = X.std(axis=0, ddof=1)
-    ours, sample = (C / np.outer(deviations, deviations) for C in (auto(X), np.cov(X.T)))
-    assert 0.5 < np.linalg.norm(ours, 2) / np.linalg.norm(sample, 2) < 0.8
+    truth = np.eye(40) * (59 + 30**2) / 60  # of a row drawn from these sixty laws
+    C, S = auto(X), np.cov(X.T)
+    assert 0.5 < np.median(C.diagonal() / S.diagonal()) < 2
+    assert np.linalg.norm(C - truth) < 0.5 * np.linalg.norm(S - truth)
 
 
 @pytest.mark.parametrize(
@@ -118,3 +119,14 @@ def test_the_matrix_is_as_close_as_linear_shrinkage_on_a_drifting_factor(rng):
         np.sum((C - X[80:].T @ X[80:] / 320) ** 2) for C in (auto(X[:80]), ledoit_wolf(X[:80])[0])
     )
     assert ours < 1.2 * theirs
+
+
+@pytest.mark.filterwarnings("ignore::covshrink.DataWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_curves_that_are_singular_but_for_rounding_can_have_late_columns(seed):
+    rng = np.random.default_rng(seed)
+    shapes = np.exp(-np.outer(np.geomspace(0.1, 30, 12), np.linspace(0, 1, 40)))
+    X = (rng.standard_normal((80, 12)).cumsum(axis=0) @ shapes).astype(np.float32).astype(float)
+    C = auto(np.where(np.arange(80)[:, None] < rng.integers(-90, 65, 40), np.nan, X))
+    assert np.linalg.eigvalsh(C)[0] > -1e-13 * np.trace(C)
+    assert 0.5 < np.median(C.diagonal() / X.var(axis=0)) < 2

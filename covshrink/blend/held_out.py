@@ -59,7 +59,10 @@ class DenseFold:
 
     @classmethod
     def of(cls, candidates: Sequence[Matrix], rows: Floats, count: float) -> "DenseFold":
-        return cls(np.array([dense(candidate) for candidate in candidates]), rows, count)
+        matrices = np.array([dense(candidate) for candidate in candidates])
+        for C in matrices:  # rounding may have put its least eigenvalue this far below zero
+            C[np.diag_indices_from(C)] += 2 * EPS * C.trace()
+        return cls(matrices, rows, count)
 
     def only(self, chosen: list[int]) -> "DenseFold":
         "The fold with fewer candidates."
