@@ -84,6 +84,7 @@ website:
               - 700_blending.ipynb
               - 720_missing_values.ipynb
               - 740_forecasts.ipynb
+              - 750_believing_the_data.ipynb
       - section: How-to guides
         contents:
           - guides/messy_data.ipynb
@@ -228,10 +229,15 @@ website:
           - section: Running moments (forecast)
             contents:
               - internals/forecast/checks.ipynb
+              - internals/forecast/reversals.ipynb
+              - internals/forecast/trades.ipynb
               - internals/forecast/screening.ipynb
               - internals/forecast/variances.ipynb
               - internals/forecast/correlations.ipynb
+              - internals/forecast/window.ipynb
               - internals/forecast/forecaster.ipynb
+              - internals/forecast/carrying_over.ipynb
+              - internals/forecast/universe.ipynb
           - section: Estimators for real data (adaptive)
             contents:
               - internals/adaptive/discriminant.ipynb

@@ -18,7 +18,7 @@ from sklearn.utils import estimator_checks
 from covshrink import DataWarning, DynamicShrinkage
 from covshrink.forecast.forecasts import RunningWeights, variance_derivatives
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:.*were discounted")
 
 
 def market(rows, p, seed=0):
@@ -183,10 +183,10 @@ def test_weekends_change_nothing(filler):
     assert np.array_equal(fit(calendar).covariance_, clean(150).covariance_)
 
 
-def test_the_zeros_of_a_holiday_are_gaps():
-    zeros, gaps = X[:100].copy(), X[:100].copy()
+def test_holidays_as_zeros_or_as_nan_give_nearly_one_forecast():
+    zeros, gaps = X.copy(), X.copy()
     zeros[::10, 2:], gaps[::10, 2:] = 0, np.nan
-    assert np.array_equal(fit(zeros).covariance_, fit(gaps).covariance_)
+    assert_within(fit(zeros).forecast(21), fit(gaps).forecast(21), 1.1)
 
 
 @pytest.mark.parametrize("row", [0, 7, 9, 200, 378])
@@ -203,23 +203,25 @@ def test_a_price_that_flips_between_split_and_unsplit_does_not_poison_them():
     assert_within(fit(data).forecast(21), clean().forecast(21), 1.3)
 
 
-def test_wild_moves_that_keep_coming_count_as_risk_until_they_stop():
+def test_wild_moves_that_stand_count_in_full_and_in_their_own_column():
     data = X.copy()
     data[300:336:3, 0] += 1000
-    data[301:337:6, 0] -= 1000  # 18 of the 41 moves up to row 340
+    data[301:337:6, 0] -= 1000  # half are undone, and six stand
     found, calm = fit(data[:340]).forecast(21), fit(X[:340]).forecast(21)
-    assert 10 * calm[0, 0] < found[0, 0] < 1000 * calm[0, 0]
+    assert 6e6 / 340 / 2 < found[0, 0] < 6e6 / 40
     assert_within(found[1:, 1:], calm[1:, 1:], 1.3)
-    assert_within(fit(data).forecast(21), clean().forecast(21), 1.3)
 
 
 @pytest.mark.parametrize("size", [20, 1000])
-def test_a_crash_raises_the_forecast_and_then_fades(size):
+def test_a_crash_raises_the_forecast_and_then_fades_below_the_samples(size):
     data = X.copy()
     data[250] -= size * TRUTH.mean(axis=1)
     model, equal = fit(data[:251]), np.ones(12)
     assert equal @ model.covariance_ @ equal > 2 * equal @ clean(251).covariance_ @ equal
-    assert_within(model.partial_fit(data[251:]).forecast(21), clean().forecast(21), 1.25)
+    later = model.partial_fit(data[251:]).forecast(21)
+    assert equal @ later @ equal < equal @ np.cov(data.T) @ equal
+    others = ratios(later, clean().forecast(21))[:-1]
+    assert others[0] > 1 / 1.25 and others[-1] < 1.25
 
 
 def test_prices_get_a_warning_whole_short_or_streamed():

@@ -19,7 +19,7 @@ from sklearn.utils.validation import validate_data
 from .functions import FEWEST, fresh, riskless_columns, takes_gaps
 from ..core.state import Stored
 from ..core.table import Table, as_table
-from ..forecast.screening import FINISHED, Flags
+from ..forecast.trades import FINISHED, Flags
 
 # %% ../../nbs/internals/adapters/skfolio_class.ipynb #7024f9c4
 def _refuse_cash(table: Table) -> None:

@@ -7,7 +7,7 @@ __all__ = ['Result', 'WORK_SPACE', 'DynamicShrinkage']
 
 # %% ../../nbs/internals/adaptive/dynamic.ipynb #8a58c984
 from collections.abc import Callable
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
@@ -19,17 +19,21 @@ from ..core.eigensystem import Eigensystem
 from ..core.lazy import forget_computed
 from ..core.memory import check_fits_in_memory
 from ..core.sample import MOST_ADDED
+from ..core.state import Release
 from ..core.table import Table, as_table, matching_table, remember_columns
+from ..forecast.carrying_over import carried_over
 from covshrink.forecast.checks import (
     ENOUGH,
     check_order,
     check_range,
+    dates_of,
     warn_if_prices,
     warn_if_rescaled,
 )
 from ..forecast.forecaster import Forecaster
 from ..forecast.forecasts import CANDIDATES, HALF_LIVES, unit_diagonal
-from ..forecast.screening import Flags
+from ..forecast.trades import WARM_UP, Flags
+from ..forecast.universe import aligned, warn_if_misspelt
 from ..gaps.conditional import Gaps, condition
 
 # %% ../../nbs/internals/adaptive/dynamic.ipynb #bafd0be2
@@ -58,6 +62,18 @@ def _warn_of_columns(state: Forecaster, table: Table, null_space: str) -> None:
     if (copies := np.flatnonzero((size[group] > 1) & ~np.isnan(moments[:, 0]))).size:
         warn(f"Copied columns: {table.name(copies)}. Their correlation is kept just below 1.")
 
+
+def _strangers(state: Forecaster) -> tuple[int, int] | None:
+    "Two assets with a history that are unlinked, or are active and never trade in the same row."
+    trades = state.screen.trades
+    apart = trades.group[:, None] != trades.group
+    traded = (np.abs(state.window.latest(trades)) > 0).astype(np.float32)
+    often = trades.frequent & (traded.sum(axis=0) > ENOUGH)
+    apart |= (traded.T @ traded == 0) & np.outer(often, often)
+    settled = trades.count > WARM_UP
+    first, second = np.nonzero(apart & np.outer(settled, settled))
+    return (first[0], second[0]) if first.size else None
+
 # %% ../../nbs/internals/adaptive/dynamic.ipynb #d4ca474b
 Result = TypeVar("Result")
 WORK_SPACE = 32  # p × p matrices at the peak: the state, the candidates and their products
@@ -70,13 +86,18 @@ class DynamicShrinkage(SpectralEstimator):
     means, with weights learnt from the errors of past forecasts. There is nothing to tune, and
     the returns may be in any unit.
 
-    NaN means not traded, and so do the zeros of a holiday or of a stale price. Rows in which
-    nothing traded are skipped, so forecasts are per trading row. Moves beyond 5 standard
-    deviations are cut to that size, and lone moves beyond about 13 count as missing.
+    The raw returns of the last 1008 rows then correct that model wherever they contradict it:
+    in a single asset, in jumps that recur, or in a hedge with almost no variance.
+
+    A forecast is per row, for every asset. A row is one in which some asset moved; others are
+    skipped. Zero means that the price stood still, and so does NaN that follows a calendar, such
+    as weekends. Other NaN are unknown returns. A move of over 10 standard deviations counts as
+    risk, unless it is undone within 5 rows. Such moves are listed in `discounted_`, with a warning.
 
     Every column gets a forecast. A new asset starts as a typical one, and stands on its own
-    record after 60 trades. After 10 rows without a trade an asset is finished until it trades
-    again: it keeps its last exposure and residual variance, and `solve` gives it no weight.
+    record after 60 trades, or sooner if it is plainly quieter. After 10 rows without a trade, or
+    twice its longest pause, an asset is finished until it trades again: it keeps its last
+    exposure and residual variance, and `solve` gives it no weight.
 
     Parameters:
 
@@ -84,17 +105,25 @@ class DynamicShrinkage(SpectralEstimator):
     - `assume_centered` (bool): take the mean return to be zero, and do not estimate it.
     - `null_space` (str): what a constant column gets. `"floor"` is a token variance, so that the
       matrix can be inverted. `"keep"` is zero, with a pseudo-inverse.
+    - `columns` (str): `"fixed"` refuses any change in the columns. With `"changing"`, labelled
+      rows may come with their columns reordered or absent, and `partial_fit` adds new ones at the
+      end. Absent columns count as NaN, and are never dropped.
 
     Fitted attributes:
 
     - `covariance_`, `precision_`, `correlation_`, `partial_correlation_` (array, p × p): the
       forecast, its inverse, and the correlations of each.
-    - `active_` (array of bool, p): which assets have traded in the last 10 rows.
+    - `active_` (array of bool, p): which assets are not finished.
+    - `discounted_` (DataFrame): the latest 1000 moves that were not taken at face value, with
+      their `row` number, `date` if any, `column`, `value` and `reason`. That is `"undone"` (taken
+      for a wrong price), `"cut"` (left to the raw returns to judge) or `"repeated"` (a filler).
+    - `n_discounted_` (int): how many there have been in all.
     - `blend_` (dict): the learnt weight of each candidate for the correlations.
     - `location_` (array, p): a slow running mean of the returns.
     - `eigenvalues_` (array, p): those of `covariance_`, ascending.
-    - `sample_eigenvalues_` (array, p): what they would be if the correlations were not shrunk.
+    - `sample_eigenvalues_` (array, p): those of the model alone, with unshrunk correlations.
     - `n_samples_seen_` (int): the rows given so far.
+    - `n_empty_rows_` (int): how many of them were skipped, since nothing moved.
     - `dof_` (int): the effective sample size of the slowest correlations.
     - `n_features_in_` (int), `feature_names_in_` (array): the columns, as in scikit-learn.
 
@@ -116,11 +145,25 @@ class DynamicShrinkage(SpectralEstimator):
     """
 
     def __init__(
-        self, *, horizon: int = 1, assume_centered: bool = False, null_space: str = "floor"
+        self,
+        *,
+        horizon: int = 1,
+        assume_centered: bool = False,
+        null_space: str = "floor",
+        columns: str = "fixed",
     ) -> None:
         self.horizon = horizon
         self.assume_centered = assume_centered
         self.null_space = null_space
+        self.columns = columns
+
+    def _upgrade(self, state: dict[str, Any], release: Release) -> None:
+        super()._upgrade(state, release)
+        state.setdefault("columns", "fixed")
+        if "_state" in state:  # copied in any case, since its arrays may be mapped from a file
+            state["_state"] = carried_over(state["_state"], state["n_features_in_"])
+            for name in "n_discounted_", "n_empty_rows_", "_told_of_strangers":
+                state.setdefault(name, 0)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("_state", "horizon", "null_space"):  # the matrices follow these, with no refit
@@ -131,6 +174,7 @@ class DynamicShrinkage(SpectralEstimator):
         check_count("horizon", self.horizon)
         check_flag("assume_centered", self.assume_centered)
         check_option("null_space", self.null_space, ("floor", "keep"))
+        check_option("columns", self.columns, ("fixed", "changing"))
 
     def fit(self, X: Any, y: object = None) -> Self:
         "Start again from the returns `X`, (n_samples, n_features), oldest first. `y` is ignored."
@@ -142,40 +186,84 @@ class DynamicShrinkage(SpectralEstimator):
             return self._add(X, as_table(X, min_rows=1), None)
         if self.assume_centered != self._state.screen.assume_centered:
             raise ValueError("assume_centered has changed since the first rows. Call fit again.")
-        return self._add(X, matching_table(self, X), self._state)
+        return self._add(X, self._matched(X, may_grow=True), self._state)
+
+    def _matched(self, X: Any, may_grow: bool = False) -> Table:
+        "`X` with the model's columns, followed by its new ones if the model `may_grow`."
+        self._check_parameters()
+        if self.columns == "fixed" or self._columns is None:
+            return matching_table(self, X)
+        table = as_table(X, min_rows=1)
+        if table.columns is None or not (may_grow or set(table.columns) <= set(self._columns)):
+            return matching_table(self, X)
+        if may_grow:
+            warn_if_misspelt(table.columns, self._columns, self.active_)
+        return aligned(table, self._columns)
 
     def _add(self, X: Any, table: Table, state: Forecaster | None, must_vary: bool = False) -> Self:
         "Run `state`, or a new one, over the rows. Rows that are refused leave the model as it was."
         self._check_parameters()
-        rows, is_new = table.rows(allow_nan=True), state is None
+        rows, dates, is_new = table.rows(allow_nan=True), dates_of(X), state is None
         check_range(table, rows)
-        latest = check_order(X, None if is_new else self._latest)
+        latest = check_order(dates, None if is_new else self._latest)
+        p, before = rows.shape[1], 0 if is_new else self.n_features_in_
+        if p > before:
+            check_fits_in_memory(p, WORK_SPACE, "Use fewer columns.")
         if state is None:
-            check_fits_in_memory(rows.shape[1], WORK_SPACE, "Use fewer columns.")
-            state, seen, recent = Forecaster(rows.shape[1], self.assume_centered), 0, rows
+            state, seen, recent = Forecaster(p, self.assume_centered), 0, rows
         else:
-            warn_if_rescaled(rows, self.location_, state.screen.volatility)
-            seen, recent = self.n_samples_seen_, np.vstack([self._recent, rows])
-        if is_new or (seen + len(rows)) // ENOUGH > seen // ENOUGH:
+            screen = state.screen
+            warn_if_rescaled(rows[:, :before], screen.location.mean[0], screen.volatility)
+            state = carried_over(state, p) if p > before else state
+            recent = np.pad(self._recent, [(0, 0), (0, p - before)], constant_values=np.nan)
+            seen, recent = self.n_samples_seen_, np.vstack([recent, rows])
+        checks_due = is_new or (seen + len(rows)) // ENOUGH > seen // ENOUGH
+        if checks_due:
             warn_if_prices(recent)
-        for row in rows:
-            state.add(row)
+
+        days = [None] * len(rows) if dates is None else dates.to_numpy()
+        for number, (row, day) in enumerate(zip(rows, days, strict=True), seen):
+            state.add(row, number, day)
         if must_vary:
-            state.parts(1)
-        if is_new:
-            _warn_of_columns(state, table, self.null_space)
+            state.current().parts(1)
+
+        reported = 0 if is_new else self.n_discounted_
+        if p > before:
             remember_columns(self, table)
         self._state: Forecaster = state
         self._latest: np.datetime64 | None = latest
         self._recent: Floats = recent[-2 * ENOUGH :].copy()
         self.n_samples_seen_: int = seen + len(rows)
         self._describe()
+
+        if is_new:
+            self._told_of_strangers = False
+            _warn_of_columns(state.current(), table, self.null_space)
+        if checks_due and not self._told_of_strangers:
+            self._warn_of_strangers(table)
+        if (count := self.n_discounted_ - reported) > 0:
+            warn(
+                f"{count} move(s) were discounted, as very large or as a repeated filler. "
+                "discounted_ lists the latest, with the reasons."
+            )
         return self
 
+    def _warn_of_strangers(self, table: Table) -> None:
+        if pair := _strangers(self._state.current()):
+            self._told_of_strangers = True
+            warn(
+                f"Some columns never trade in the same row, such as {table.label(pair[0])} and "
+                f"{table.label(pair[1])}, so little is known of their correlation. If they are "
+                "markets with different hours, give each day one row."
+            )
+
     def _describe(self) -> None:
-        screen, correlation = self._state.screen, self._state.correlation
-        self.location_ = screen.location.mean[0].copy()
-        self.active_ = screen.trades.active
+        state = self._state.current()
+        screen, correlation = state.screen, state.correlation
+        self.location_ = screen.location.mean[0] / screen.trades.rhythm
+        self.active_: Flags = screen.trades.active
+        self.n_discounted_: int = state.ledger.count
+        self.n_empty_rows_ = state.n_empty
         beta = correlation.weights.beta
         self.blend_ = dict(zip(CANDIDATES, (beta / beta.sum()).tolist(), strict=True))
         decay = 0.5 ** (1 / HALF_LIVES[-1])
@@ -193,12 +281,24 @@ class DynamicShrinkage(SpectralEstimator):
     def _fitted_state(self) -> Forecaster:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("This DynamicShrinkage is not fitted yet: call fit first.")
-        return self._state
+        return self._state.current()
+
+    @property
+    def discounted_(self) -> Any:
+        "The latest moves that were not taken at face value, oldest first."
+        import pandas as pd
+
+        entries = self._fitted_state().ledger.latest
+        found = pd.DataFrame(entries, columns=["row", "date", "column", "value", "reason"])
+        if self._columns is not None:
+            found["column"] = [self._columns[j] for j in found["column"]]
+        return found if self._latest is not None else found.drop(columns="date")
 
     def forecast(self, horizon: int = 1) -> Floats:
         """The mean covariance per row over the next `horizon` rows, as a new p × p array.
 
-        Multiply it by `horizon` for the covariance of the sum of those rows.
+        Multiply it by `horizon` for the covariance of the sum of those rows, whichever assets
+        trade in each. Rows in which nothing moves do not count.
         """
         state = self._fitted_state()
         covariance = state.covariance(check_count("horizon", horizon))
@@ -211,10 +311,7 @@ class DynamicShrinkage(SpectralEstimator):
 
     def _cached(self, name: str, compute: Callable[[], Result]) -> Result:
         "`compute()`, done once for these rows and parameters."
-        cache, key = self._fitted_state().cache, f"{name} {self.horizon} {self.null_space}"
-        if key not in cache:
-            cache[key] = compute()
-        return cast(Result, cache[key])
+        return self._fitted_state().cached(f"{name} {self.horizon} {self.null_space}", compute)
 
     def _current_forecast(self) -> Floats:
         return self._cached("covariance", lambda: self.forecast(self.horizon))
@@ -229,8 +326,8 @@ class DynamicShrinkage(SpectralEstimator):
 
     @property
     def sample_eigenvalues_(self) -> Floats:  # type: ignore[override]
-        "The eigenvalues of the forecast with its slowest correlations, unshrunk."
-        unshrunk = self._fitted_state().covariance(self.horizon, shrunk=False)
+        "The eigenvalues of the model alone, with its slowest correlations, unshrunk."
+        unshrunk = self._fitted_state().modelled(self.horizon, shrunk=False)
         return np.asarray(np.maximum(np.linalg.eigvalsh(unshrunk), 0))
 
     def _fitted(self) -> Eigensystem:
@@ -255,7 +352,7 @@ class DynamicShrinkage(SpectralEstimator):
         "The squared Mahalanobis distance and the log-density of each row's observed part."
         whole, kept = self._fitted(), self._current_forecast().diagonal() > 0
         system = Eigensystem(whole.vectors[kept], whole.values, scale=np.asarray(whole.scale)[kept])
-        rows = (matching_table(self, X).rows(allow_nan=True) - self.location_)[:, kept]
+        rows = (self._matched(X).rows(allow_nan=True) - self.location_)[:, kept]
         given, counts = condition(system, rows, Gaps.of(rows)), np.sum(~np.isnan(rows), axis=1)
         distances = np.where(counts > 0, given.distances, np.nan)
         volumes = system.log_determinant() - given.log_determinants + counts * np.log(2 * np.pi)

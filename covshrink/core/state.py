@@ -27,7 +27,7 @@ MOVED: dict[str, str] = {
         ("adaptive.forecasts.ExponentialMeans", "forecast.forecasts.ExponentialMeans"),
         ("adaptive.forecasts.RunningWeights", "forecast.forecasts.RunningWeights"),
         ("adaptive.screening.Screen", "forecast.screening.Screen"),
-        ("adaptive.screening.Trades", "forecast.screening.Trades"),
+        ("adaptive.screening.Trades", "forecast.trades.Trades"),
         ("adaptive.variances.MarketModel", "forecast.variances.MarketModel"),
         ("adaptive.variances.Parts", "forecast.variances.Parts"),
         ("adaptive.variances.VarianceForecast", "forecast.variances.VarianceForecast"),

@@ -23,7 +23,7 @@ from covshrink.forecast.forecasts import (
     correlation_candidates,
     unit_diagonal,
 )
-from .screening import Flags
+from .trades import Flags
 from .variances import BATCH, Parts
 from ..nonlinear.preparation import row_weights
 

@@ -96,7 +96,7 @@ def unit_diagonal(S: Floats) -> Floats:
 
 def shrunk_eigenvalues(lam: Floats, n_rows: int, half_life: float) -> Floats:
     "Nonlinear shrinkage of the ascending eigenvalues of an exponential mean of `n_rows` rows."
-    n = min(n_rows, int(OLDEST * half_life))
+    n = int(min(n_rows, OLDEST * half_life))
     rank = min(n, int(np.sum(lam > NEGLIGIBLE * lam[-1])))
     d = np.append(np.zeros(len(lam) - rank), lam[-rank:])
     if len(lam) > n:  # the rows are too few to fill the space: the rule estimates the rest

@@ -21,7 +21,8 @@ from covshrink.forecast.forecasts import (
     lag_proportions,
     variance_derivatives,
 )
-from .screening import WARM_UP, Flags, Screened
+from .screening import LARGEST_MOVE, Screened
+from .trades import WARM_UP, Flags, Trades
 
 # %% ../../nbs/internals/forecast/variances.ipynb #91deaef3
 BATCH = 21  # rows between updates of the weights: a month of trading days
@@ -73,6 +74,13 @@ SETTLED = 30  # trades, after which an asset's forecasts are worth learning from
 LEAST = 1e-8  # of a long-run variance: no part of it is forecast to be smaller
 
 
+def _limit(values: Floats) -> Floats:
+    "Beyond this, one of many `values` along the last axis is on its own. Their usual size is 1."
+    middle = (values.shape[-1] - 1) // 2
+    usual = np.sort(np.abs(values))[..., middle : middle + 1]
+    return np.asarray(LARGEST_MOVE * np.maximum(usual, 1))
+
+
 class Parts(NamedTuple):
     "Three volatilities for each asset. The first two make L in equation (6)."
 
@@ -95,6 +103,9 @@ class MarketModel(Stored):
         self.regressor = ExponentialMeans(EXPOSURE_HALF_LIVES, p)  # the market's square, those days
         self.sizes = ExponentialMeans(FAST + SLOW[:1], p)
         self.squares = ExponentialMeans(FAST[1:] + SLOW, p)
+        self.spans = ExponentialMeans(FAST + SLOW, p)
+        self.spans.mean[:] = 1
+        self.market_since = np.zeros(p)  # the market's return since each asset's last trade
         self.market = ExponentialMeans(FAST + SLOW, 1)
         self.market.mean[:], self.market.total[:] = 0.5, FIRST_GUESS
         self.common = np.ones(len(FAST))
@@ -107,32 +118,48 @@ class MarketModel(Stored):
         squares = np.where(np.isnan(self.volatility), np.nan, self.regressor.mean)
         return np.asarray(self.products.mean / np.maximum(squares, LEAST))
 
-    def add(self, row: Screened, volatility: Floats) -> Floats:
+    def add(self, row: Screened, volatility: Floats, trades: Trades) -> Floats:
         "Take in a row. Returns its residuals and its market return, each over its volatility."
         traded = ~np.isnan(row.cut)
-        self._follow(volatility, traded)
-        market = self.level * np.mean(row.cut[traded] / volatility[traded], keepdims=True)
-        surprise = row.whole - self.exposures.mean(axis=0) * market
+        self._follow(volatility, traded, trades.rhythm)
+        market = self._market_return(row, trades.frequent)
+        over_span = (self.market_since + market) * trades.scaling
+        self.market_since = np.where(row.still, over_span, 0)
+        surprise = row.whole - self.exposures.mean(axis=0) * over_span
 
         self.market.add(market**2)
         market_means = np.maximum(self.market.mean.T, LEAST * self.level**2)
         market_variance = market_means[0, 1:4].mean()
-        self.products.add(row.cut * market, 1 / market_variance)
-        self.regressor.add(np.where(traded, market**2, np.nan), 1 / market_variance)
-        residual = row.cut - self.exposures.mean(axis=0) * market
+        self.products.add(row.cut * over_span, 1 / market_variance)
+        self.regressor.add(np.where(traded, over_span**2, np.nan), 1 / market_variance)
+
+        residual = row.cut - self.exposures.mean(axis=0) * over_span
         self.sizes.add(np.abs(residual))
         self.squares.add(residual**2)
+        self.spans.add(np.where(traded, trades.span, np.nan))
         self.count += traded
-
         levels = self._levels()[:, traded]
-        self.common = np.mean(levels[:-1] / levels[-1], axis=1)
+        ratios = levels[:-1] / levels[-1]
+        self.common = np.mean(ratios, axis=1, where=ratios <= _limit(ratios))
+
         settled = self.count[:, None] >= SETTLED
-        self.residual_forecast.add(surprise**2, np.where(settled, self._means(), np.nan))
+        squares = surprise**2 / trades.rhythm
+        self.residual_forecast.add(squares, np.where(settled, self._means(), np.nan))
         self.market_forecast.add(market**2, np.where(settled.any(), market_means, np.nan))
         variance = np.maximum(self.squares.mean[:3].mean(axis=0), LEAST * volatility**2)
-        return np.append(residual / np.sqrt(variance), market / np.sqrt(market_variance))
+        standardised = np.where(row.still, 0, residual / np.sqrt(variance))
+        return np.append(standardised, market / np.sqrt(market_variance))
 
-    def _follow(self, volatility: Floats, traded: Flags) -> None:
+    def _market_return(self, row: Screened, frequent: Flags) -> Floats:
+        "As in an index, a price that stood still adds zero."
+        sizes = np.where(row.still, 0, row.cut / self.volatility)
+        sizes = sizes[frequent & ~np.isnan(sizes)]
+        if not sizes.size:
+            return np.zeros(1)
+        limit = _limit(sizes)
+        return np.asarray(self.level * np.clip(sizes, -limit, limit).mean(keepdims=True))
+
+    def _follow(self, volatility: Floats, traded: Flags, rhythm: Floats) -> None:
         "Move to the new long-run volatilities, and start the assets that trade for the first time."
         new = traded & np.isnan(self.volatility)
         if (old := traded & ~new).any():
@@ -140,21 +167,24 @@ class MarketModel(Stored):
         self.volatility[traded] = volatility[traded]
         if new.any():
             market_variance, half = self.market.mean[-2, 0] + LEAST, volatility[new] ** 2 / 2
-            self.regressor.mean[:, new] = market_variance
-            self.products.mean[:, new] = market_variance * volatility[new] / self.level
+            per_row = volatility[new] / np.sqrt(rhythm[new])
+            self.regressor.mean[:, new] = market_variance * rhythm[new]
+            self.products.mean[:, new] = market_variance * rhythm[new] * per_row / self.level
             self.regressor.total[:, new] = self.products.total[:, new] = WARM_UP / market_variance
             self.squares.mean[:, new], self.sizes.mean[:, new] = half, np.sqrt(half * 2 / np.pi)
-            self.squares.total[:, new] = self.sizes.total[:, new] = FIRST_GUESS
+            self.spans.mean[:, new] = rhythm[new]
+            for means in self.squares, self.sizes, self.spans:
+                means.total[:, new] = FIRST_GUESS
 
     def _levels(self) -> Floats:
-        "The variances that the mean absolute residuals would imply for a Gaussian."
-        levels = np.pi / 2 * self.sizes.mean**2
-        return np.asarray(np.maximum(levels, LEAST * self.volatility**2))
+        "The variances per row that the mean absolute residuals would imply for a Gaussian."
+        levels = np.maximum(np.pi / 2 * self.sizes.mean**2, LEAST * self.volatility**2)
+        return np.asarray(levels / self.spans.mean[:-1])
 
     def _means(self) -> Floats:
         "The eight means of each asset, p × 8."
         levels = self._levels()
-        slow = np.maximum(self.squares.mean[-2:], LEAST * self.volatility**2)
+        slow = np.maximum(self.squares.mean[-2:], LEAST * self.volatility**2) / self.spans.mean[-2:]
         return np.concatenate([levels[:-1], slow, np.outer(self.common, levels[-1])]).T
 
     def forecast(self, horizon: int) -> Parts:
