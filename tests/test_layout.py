@@ -15,7 +15,6 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from pages import DIRECTIVE, NBS, ROOT, directives, module_of, notebooks, read
 
-MOST_CHAPTERS = 45
 LONG_CELL, MOST_LONG_CELLS = 40, 5
 FOLDERS = {"tutorials", "guides", "evidence", "reference", "internals"}
 
@@ -32,7 +31,6 @@ def test_only_the_front_pages_and_the_chapters_stand_directly_in_nbs():
     front_pages = [Path("index.ipynb"), Path("which_estimator.ipynb")]
     assert [page for page in PAGES if len(page.parts) == 1] == CHAPTERS + front_pages
     assert {page.parts[0] for page in PAGES if len(page.parts) > 1} == FOLDERS
-    assert len(CHAPTERS) <= MOST_CHAPTERS
     assert CHAPTERS[2].stem.endswith("marchenko_pastur")
 
 

@@ -242,9 +242,10 @@ class DynamicShrinkage(SpectralEstimator):
         if checks_due and not self._told_of_strangers:
             self._warn_of_strangers(table)
         if (count := self.n_discounted_ - reported) > 0:
+            _, _, column, _, reason = state.current().ledger.latest[-1]
             warn(
-                f"{count} move(s) were discounted, as very large or as a repeated filler. "
-                "discounted_ lists the latest, with the reasons."
+                f"{count} move(s) were discounted, the latest in column {table.label(column)} "
+                f"({reason}). See discounted_, and check those prices for errors and splits."
             )
         return self
 
