@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['SMOOTHING', 'MEMORIES', 'SCORE_HALF_LIFE', 'TEMPERATURE', 'KEPT', 'UNFORESEEN', 'DOUBT_OF_MORE', 'DOUBT_OF_LESS',
-           'EMPTY', 'ROUNDING', 'principal', 'levelled', 'latest_over_average', 'believed', 'Verdict', 'verdict']
+           'ROUNDING', 'EMPTY', 'principal', 'levelled', 'latest_over_average', 'believed', 'Verdict', 'verdict']
 
 # %% ../../nbs/750_believing_the_data.ipynb #629a5f4c
 from typing import NamedTuple
@@ -33,7 +33,7 @@ def levelled(Y: Floats) -> Floats:
     "The whitened rows `Y`, oldest first, each scaled from the level of its time to the latest."
     squares = principal(Y)[2]
     level = gaussian_filter1d(np.log(np.median(squares, axis=0) + NEGLIGIBLE), SMOOTHING)
-    share = len(squares) / (len(squares) + 3)
+    share = len(squares) / (len(squares) + 3)  # half, with three columns
     return np.asarray(Y * np.exp(share * (level[-1] - level) / 2)[:, None])
 
 # %% ../../nbs/750_believing_the_data.ipynb #4516b2e6
@@ -69,8 +69,7 @@ def believed(ratios: Floats) -> Floats:
     doubt = np.where(logs > 0, DOUBT_OF_MORE, DOUBT_OF_LESS)
     return np.asarray(np.exp(logs**3 / (logs**2 + doubt**2)))
 
-# %% ../../nbs/750_believing_the_data.ipynb #983091dd
-EMPTY = 0.01  # the ratio for a direction in which the rows have no variance at all
+# %% ../../nbs/750_believing_the_data.ipynb #edde8ee3
 ROUNDING = 1e-11  # of each variance is added, so that the result stays positive definite
 
 
@@ -84,12 +83,17 @@ class Verdict(NamedTuple):
     def applied_to(self, C: Floats) -> Floats:
         "Equation (4), on the model's forecast `C` for any horizon."
         U, f = self.portfolios, self.factors
-        m, more = np.sum(U * (C @ U), axis=0), f > 1
-        f = np.where(more, 1 + (f - 1) / np.maximum(m, 1), f * m ** (np.minimum(f, 1) - 1))
+        m = np.sum(U * (C @ U), axis=0)
+        raised = 1 + (f - 1) / np.maximum(m, 1)
+        lowered = f * m ** (np.minimum(f, 1) - 1)
+        f = np.where(f > 1, raised, lowered)
         T = np.eye(len(C)) + (self.covariances * (np.sqrt(f) - 1)) @ U.T
         corrected = T @ C @ T.T
         corrected[np.diag_indices_from(C)] *= 1 + ROUNDING
         return np.asarray((corrected + corrected.T) / 2)
+
+# %% ../../nbs/750_believing_the_data.ipynb #b1a83dfa
+EMPTY = 0.01  # the ratio for a direction in which the rows have no variance at all
 
 
 def verdict(M: Floats, rows: Floats, n: int, observed: float = 1.0) -> Verdict:
@@ -100,7 +104,8 @@ def verdict(M: Floats, rows: Floats, n: int, observed: float = 1.0) -> Verdict:
     K = np.linalg.cholesky(M)
     Y = levelled(solve_triangular(K, rows.T, lower=True).T)
     lam, V, squares = principal(Y / np.sqrt(n))
-    ratios, flat = shrunk_eigenvalues(lam, n, half_life=np.inf), len(lam) - len(squares)
+    ratios = shrunk_eigenvalues(lam, n, half_life=np.inf)
+    flat = len(lam) - len(squares)  # this many of the first directions have no variance
     ratios[flat:] *= latest_over_average(squares)
     ratios[:flat] = np.maximum(ratios[:flat], max(EMPTY, NEGLIGIBLE * lam[-1]))
     ratios = np.maximum(ratios, np.minimum(ratios / observed, 1))
