@@ -1591,6 +1591,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'covshrink/gaps/conditional.py'),
                                             'covshrink.gaps.conditional.condition': ( 'internals/gaps/conditional.html#condition',
                                                                                       'covshrink/gaps/conditional.py'),
+                                            'covshrink.gaps.conditional.pattern_keys': ( 'internals/gaps/conditional.html#pattern_keys',
+                                                                                         'covshrink/gaps/conditional.py'),
                                             'covshrink.gaps.conditional.standardised_residuals': ( 'internals/gaps/conditional.html#standardised_residuals',
                                                                                                    'covshrink/gaps/conditional.py')},
             'covshrink.gaps.given_observed': { 'covshrink.gaps.given_observed.given_observed': ( 'missing_values.html#given_observed',

@@ -76,9 +76,7 @@ def _strangers(state: Forecaster) -> tuple[int, int] | None:
 
 # %% ../../nbs/internals/adaptive/dynamic.ipynb #d4ca474b
 Result = TypeVar("Result")
-WORK_SPACE = (
-    40  # p × p matrices at the peak: the state, its copy, the candidates and their products
-)
+WORK_SPACE = 40  # p × p matrices at the peak: the state, its copy, and the candidates
 
 
 class DynamicShrinkage(SpectralEstimator):

@@ -98,9 +98,8 @@ class Recipe:
         if isinstance(splits, int):
             splits = automatic_splits(blender.table.rows.values, blender.table.sample, splits)
         if judges is not None and any(judges[test].any() for _, test in splits.folds):
-            folds = sorted(
-                splits.folds, key=lambda fold: judges[fold[1]].mean()
-            )  # the last screens
+            # The last fold screens the candidates, so it should be the one with most judges.
+            folds = sorted(splits.folds, key=lambda fold: judges[fold[1]].mean())
             blender, splits = replace(blender, judges=judges), splits._replace(folds=folds)
         return choose(blender, splits, self.tick, rough)
 

@@ -19,8 +19,9 @@ from .variances import Parts
 
 # %% ../../nbs/internals/forecast/carrying_over.ipynb #bbb77a18
 def _copy_fields(old: Stored, fresh: Stored) -> None:
-    for name in vars(fresh).keys() & vars(old).keys():
-        value, place = getattr(old, name), getattr(fresh, name)
+    stored = old.__getstate__()  # what a pickle would hold, and so no cached results
+    for name in vars(fresh).keys() & stored.keys():
+        value, place = stored[name], getattr(fresh, name)
         if isinstance(place, RunningCorrelation):
             _copy_correlation(value, place)
         elif isinstance(place, Stored):
@@ -74,5 +75,4 @@ def carried_over(old: Forecaster, p: int) -> Forecaster:
     if not hasattr(old, "window"):
         _from_0_2_0(fresh)
     fresh.queue.held = [_padded(arrival, p) for arrival in fresh.queue.held]
-    fresh.cache = {}
     return fresh

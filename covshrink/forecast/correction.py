@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 from scipy.special import softmax
 
 from ..core.arguments import Floats
@@ -46,6 +45,8 @@ UNFORESEEN = 1000  # a square this many times its forecast; a larger one costs n
 
 def latest_over_average(squares: Floats) -> Floats:
     "Equation (2). Each row of `squares` is one direction's history, and has the mean 1."
+    from scipy.signal import lfilter  # here, as it would slow every `import covshrink`
+
     fade = 0.5 ** (np.arange(squares.shape[1] - 1)[::-1] / SCORE_HALF_LIFE)
     losses, latest = [], []
     for half_life in MEMORIES:

@@ -144,11 +144,14 @@ class Forecaster(Stored):
 
     def covariance(self, horizon: int) -> Floats:
         "The same, corrected by the raw rows."
+        verdicts, corrected = self.cached("verdicts", self._verdicts)
+        if horizon == BATCH:  # the horizon that was judged
+            return corrected.copy()
         C = self.modelled(horizon)
-        for verdict in self.cached("verdicts", self._verdicts):
+        for verdict in verdicts:
             C = verdict.applied_to(C)
         return C
 
-    def _verdicts(self) -> list[Verdict]:
+    def _verdicts(self) -> tuple[list[Verdict], Floats]:
         screen = self.screen
         return self.window.verdicts(self.modelled(BATCH), screen.trades, screen.assume_centered)

@@ -116,8 +116,10 @@ class Window(Stored):
         rows[np.arange(n)[:, None] < n - self.history] = np.nan
         return np.asarray(rows)
 
-    def verdicts(self, M: Floats, trades: Trades, assume_centered: bool) -> list[Verdict]:
-        "What corrects the model's forecast `M`, in the order in which to apply it."
+    def verdicts(
+        self, M: Floats, trades: Trades, assume_centered: bool
+    ) -> tuple[list[Verdict], Floats]:
+        "What corrects the model's forecast `M`, in the order in which to apply it, and the result."
         rows, found = self.latest(trades), list[Verdict]()
         histories, alone = np.where(trades.frequent, self.history, 0), self.history > 0
         for n in run_lengths(histories):
@@ -127,4 +129,5 @@ class Window(Stored):
                 M, alone = latest.applied_to(M), alone & ~assets
         if alone.any():
             found.append(_one_by_one(M, rows, alone, assume_centered))
-        return found
+            M = found[-1].applied_to(M)
+        return found, M

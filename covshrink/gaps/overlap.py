@@ -15,6 +15,7 @@ from ..core.arguments import warn
 from ..core.memory import check_fits_in_memory
 from ..core.state import Stored
 from ..core.table import Table, listed
+from .conditional import pattern_keys
 
 # %% ../../nbs/internals/gaps/overlap.ipynb #9907d39c
 _BLOCK = 256  # columns at a time, in the search for pairs
@@ -30,10 +31,8 @@ class Overlap(Stored):
 
     @classmethod
     def of(cls, observed: Any) -> "Overlap":
-        bits = np.ascontiguousarray(np.packbits(observed, axis=1))
-        keys = bits.view(f"V{bits.shape[1]}").ravel()
-        _, first, repeats = np.unique(keys, return_index=True, return_counts=True)
-        return cls(bits[first], repeats, observed.shape[1])
+        _, first, repeats = np.unique(pattern_keys(observed), return_index=True, return_counts=True)
+        return cls(np.packbits(observed[first], axis=1), repeats, observed.shape[1])
 
     def _patterns(self) -> Any:
         return np.unpackbits(self.bits, axis=1, count=self.p).astype(np.float64)
