@@ -80,11 +80,11 @@ website:
               - 690_heavy_tails.ipynb
           - section: Estimators for real data
             contents:
-              - 695_preparing_rows.ipynb
-              - 700_blending.ipynb
-              - 720_missing_values.ipynb
-              - 740_forecasts.ipynb
-              - 750_believing_the_data.ipynb
+              - 700_preparing_rows.ipynb
+              - 750_blending.ipynb
+              - 800_missing_values.ipynb
+              - 840_forecasts.ipynb
+              - 850_believing_the_data.ipynb
       - section: How-to guides
         contents:
           - guides/messy_data.ipynb
