@@ -81,6 +81,10 @@ website:
           - section: Estimators for real data
             contents:
               - 700_preparing_rows.ipynb
+              - 710_sparse_precision.ipynb
+              - 720_factors.ipynb
+              - 730_tapers.ipynb
+              - 740_kronecker_products.ipynb
               - 750_blending.ipynb
               - 800_missing_values.ipynb
               - 840_forecasts.ipynb
@@ -88,6 +92,7 @@ website:
       - section: How-to guides
         contents:
           - guides/messy_data.ipynb
+          - guides/known_structure.ipynb
           - guides/large_data.ipynb
           - guides/stacks_and_complex_data.ipynb
           - guides/other_libraries.ipynb
@@ -111,6 +116,7 @@ website:
           - section: Accuracy
             contents:
               - evidence/real_tables.ipynb
+              - evidence/structure.ipynb
               - evidence/gaps.ipynb
               - evidence/forecasts.ipynb
               - evidence/accuracy.ipynb
@@ -123,6 +129,7 @@ website:
             contents:
               - reference/api.ipynb
               - reference/api_estimators.ipynb
+              - reference/api_structures.ipynb
               - reference/api_models.ipynb
               - reference/api_functions.ipynb
               - reference/api_spectrum.ipynb
@@ -146,6 +153,7 @@ website:
               - internals/core/rank.ipynb
               - internals/core/memory.ipynb
               - internals/core/eigensystem.ipynb
+              - internals/core/rooted.ipynb
               - internals/core/sample.ipynb
               - internals/core/target.ipynb
               - internals/core/base.ipynb
@@ -205,13 +213,16 @@ website:
           - section: Other eigenvectors (structured)
             contents:
               - internals/structured/variances.ipynb
-              - internals/structured/neighbours.ipynb
+              - internals/structured/nearest.ipynb
+              - internals/structured/known.ipynb
+              - internals/structured/attribution.ipynb
           - section: Candidates and weights (blend)
             contents:
               - internals/blend/calibration.ipynb
               - internals/blend/splits.ipynb
               - internals/blend/candidates.ipynb
               - internals/blend/held_out.ipynb
+              - internals/blend/informed.ipynb
               - internals/blend/coordinates.ipynb
               - internals/blend/supplied.ipynb
               - internals/blend/residuals.ipynb

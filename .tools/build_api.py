@@ -18,6 +18,7 @@ WIDEST_SIGNATURE = 88
 
 TOPICS = {
     "estimators": ("Covariance estimators", "Fit a table; get its covariance and precision."),
+    "structures": ("Known structure", "Tell an estimator what you know about the columns."),
     "models": ("Components, classes and clusters", "Models that stand on a shrunk covariance."),
     "functions": ("Shrinking in one call", "From a table, a matrix or its eigenvalues."),
     "spectrum": ("Spectra", "From population eigenvalues to sample eigenvalues, and back."),
@@ -31,8 +32,8 @@ TOPICS = {
 }
 # These open their pages, in this order. The other names follow as their `__all__` lists them.
 FIRST = """AutoShrinkage DynamicShrinkage NonlinearShrinkage RobustShrinkage CorrelatedShrinkage
-CERNN CNR ShrinkagePCA ShrinkageDiscriminant quest quest_jacobian estimate_spectrum monte_carlo
-simulate SpectralEstimator""".split()  # noqa: SIM905
+CERNN CNR Grid Positions ShrinkagePCA ShrinkageDiscriminant quest quest_jacobian
+estimate_spectrum monte_carlo simulate SpectralEstimator""".split()  # noqa: SIM905
 
 INTRODUCTION = """\
 These names, their arguments and [the command's](../guides/command_line.ipynb) flags keep working \
@@ -53,6 +54,8 @@ def topic_of(name: str) -> str:
         return "extending"
     if thing.__module__.startswith("covshrink.spectrum") or name == "oracle_eigenvalues":
         return "spectrum"
+    if thing.__module__.startswith("covshrink.structured"):
+        return "structures"
     if name in ("ShrinkagePCA", "ShrinkageDiscriminant", "CERNNMixture"):
         return "models"
     return "estimators" if isinstance(thing, type) else "functions"

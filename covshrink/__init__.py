@@ -31,6 +31,7 @@ from .plots.spectrum import plot_shrinkage, plot_spectrum
 from .plots.validation import plot_validation
 from .spectrum.inversion import SpectrumEstimate, estimate_spectrum
 from .spectrum.quest import quest, quest_jacobian
+from .structured.known import Blocks, Exposures, Grid, Positions
 
 __version__ = "0.3.0"
 
@@ -40,6 +41,7 @@ keep_old_names()
 __all__ = [
     "ARMA",
     "AutoShrinkage",
+    "Blocks",
     "CERNN",
     "CERNNMixture",
     "CNR",
@@ -47,7 +49,10 @@ __all__ = [
     "DataWarning",
     "DynamicShrinkage",
     "ExponentialDecay",
+    "Exposures",
+    "Grid",
     "NonlinearShrinkage",
+    "Positions",
     "RobustShrinkage",
     "ShrinkageDiscriminant",
     "ShrinkagePCA",

@@ -20,6 +20,7 @@ from .functions import FEWEST, fresh, riskless_columns, takes_gaps
 from ..core.state import Stored
 from ..core.table import Table, as_table
 from ..forecast.trades import FINISHED, Flags
+from ..structured.known import narrowed
 
 # %% ../../nbs/internals/adapters/skfolio_class.ipynb #7024f9c4
 def _refuse_cash(table: Table) -> None:
@@ -97,6 +98,7 @@ class SkfolioCovariance(Stored, BaseCovariance):
             fitted = _listed(table)
         if not fitted.all():
             given = X.loc[:, fitted] if hasattr(X, "loc") else table.values[:, fitted]
+            model = narrowed(model, table, fitted)
         self.estimator_ = model.fit(given, **fit_params)
         validate_data(self, X, skip_check_array=True)
         return self._publish(fitted)

@@ -48,6 +48,9 @@ from ..gaps.histories import fit_with_gaps
 from ..gaps.overlap import Overlap
 from ..gaps.stochastic_em import check_columns
 from ..penalized.validation import random_source
+from ..structured.attribution import Holdings, nearest_model, split_variance
+from ..structured.factors import FactorModel
+from ..structured.known import matched
 
 # %% ../../nbs/internals/adaptive/auto.ipynb #a352fc8b
 _THREADS_PAY = 5e7  # multiplications in a sample covariance: about 250 columns of 800 rows
@@ -121,9 +124,10 @@ class AutoShrinkage(SpectralEstimator):
     The rows may be dependent or heavy-tailed, and the columns in any units. NaN, nulls and masked
     cells are taken as missing at random, and an empty row is left out.
 
-    With more than 1000 columns, and more columns than rows, it drops the dense candidates and
-    forms no p × p matrix, unless given a `target` or `candidates`. With fewer than 10 rows the
-    weights are fixed, and mostly on the diagonal.
+    With more than 1000 columns, and more columns than rows, it forms no p × p matrix, unless given
+    a `target` or `candidates`. It then keeps local structure by regressing each column on a few
+    earlier ones, so their order matters a little. With fewer than 10 rows the weights are fixed,
+    and mostly on the diagonal.
 
     Parameters:
 
@@ -141,6 +145,9 @@ class AutoShrinkage(SpectralEstimator):
       `"floor"` is a small variance, at most 1% of the total; `"keep"` is zero, with a
       pseudo-inverse.
     - `progress` (bool): count the fits on standard error as they finish.
+    - `structure` (structure, list or None): what you know about the columns, as a `Grid`,
+      `Positions`, `Blocks` or `Exposures`, or a list of several. Each adds candidates, so one that
+      is wrong costs little but time.
     - `candidates` (dict or None): more candidates, by name. Each is a covariance estimator, or a
       function from an array of rows to a p × p matrix, and is refitted without each fold. The
       rows are in the units of `X`, with any gaps filled. An estimator gets `sample_weight` if it
@@ -153,6 +160,10 @@ class AutoShrinkage(SpectralEstimator):
     - `location_` (array, p): the mean.
     - `blend_` (dict): each candidate's weight. `blend_table` and `plot_blend` show more. With
       unequal histories, they describe the rows of the shortest.
+    - `local_model_` (str or None): in a table of over 1000 columns, which regressions held-out
+      rows chose, if any. `blend_` and `eigenvalues_` then describe what those leave unexplained.
+    - `factor_covariance_` (array, k × k), `specific_variances_` (array, p): with `Exposures`, the
+      factor model that is nearest to the estimate. See also `risk_split`.
     - `held_out_distances_` (array): the squared Mahalanobis distance of each training row,
       under a fit that had not seen it. NaN for a row that was left out or never held out.
     - `n_missing_` (int): how many cells of `X` were missing.
@@ -191,6 +202,7 @@ class AutoShrinkage(SpectralEstimator):
         standardize: bool = False,
         null_space: str = "floor",
         progress: bool = False,
+        structure: Any = None,
         candidates: Any = None,
     ) -> None:
         super().__init__(
@@ -200,10 +212,15 @@ class AutoShrinkage(SpectralEstimator):
         self.target = target
         self.random_state = random_state
         self.progress = progress
+        self.structure = structure
         self.candidates = candidates
 
     def _upgrade(self, state: dict[str, Any], release: Release) -> None:
         state.setdefault("candidates", None)
+        state.setdefault("structure", None)
+        if "blend_" in state:
+            state.setdefault("local_model_", None)
+            state.setdefault("_exposures", None)
         super()._upgrade(state, release)
 
     def __sklearn_tags__(self) -> Any:
@@ -235,7 +252,7 @@ class AutoShrinkage(SpectralEstimator):
         if self.random_state is not None:
             rng = np.random.default_rng(random_source(self.random_state).randint(2**31))
         supplied, table = checked_candidates(self.candidates), as_table(X)
-        given = table.rows(allow_nan=True)
+        given, structures = table.rows(allow_nan=True), matched(self.structure, table)
         kept, weights = _kept_rows(given, sample_weight)
         values = given if len(kept) == len(given) else given[kept]
         overlap, mean = Overlap.of(~np.isnan(values)), None
@@ -258,13 +275,22 @@ class AutoShrinkage(SpectralEstimator):
         threads = BLAS.one_thread() if small else nullcontext()
         with threads, quiet() as held, _progress(self.progress) as tick:
             recipe = Recipe(
-                replace(table, values=values), weights, splits, target, supplied, *options, tick
+                replace(table, values=values),
+                weights,
+                splits,
+                target,
+                supplied,
+                *options,
+                tick,
+                structures,
             )
             fit = fit_with_gaps(recipe, rng) if incomplete else recipe.fit(values)
         fit.blender.table.report(self.null_space)
         _warn_of_borrowing(recipe.unseen, table)
         remember_columns(self, table)
         self._overlap = overlap
+        exposures = [one.exposures for one in structures if one.exposures is not None]
+        self._exposures = np.hstack(exposures) if exposures else None
         self._keep_systems(fit, recipe.unseen.variances)
         self._keep(fit if mean is None else fit._replace(mean=mean), given, kept, weights)
         self._report(fit, held)
@@ -287,6 +313,7 @@ class AutoShrinkage(SpectralEstimator):
         self._rank = len(table.sample.eigenvalues) if table.dependent else len(table.active)
         self.location_, self.dof_, self.n_missing_ = fit.mean.copy(), table.whole.n, int(mask.sum())
         self.blend_, self._shortfall = fit.choice.weights, fit.choice.shortfall
+        self.local_model_ = fit.choice.local_model
         self.held_out_distances_ = np.full(len(given), np.nan)
         self.held_out_distances_[kept] = fit.distances
         self._training_cells = self._cells(mask)
@@ -334,6 +361,37 @@ class AutoShrinkage(SpectralEstimator):
         if not hasattr(self, "_overlap"):
             raise AttributeError("covshrink 0.2.0 did not keep pair_counts_. Fit the model again.")
         return self._overlap.counts()
+
+    @computed_once
+    def _factor_model(self) -> FactorModel:
+        system = self._fitted()
+        if self._exposures is None:
+            raise AttributeError("There are no factors. Fit with structure=Exposures(E).")
+        return nearest_model(system, self._exposures, self._varying)
+
+    @property
+    def factor_covariance_(self) -> Floats:
+        "The covariance of the factors of `Exposures`, in the factor model nearest to the estimate."
+        return self._factor_model.covariance.copy()
+
+    @property
+    def specific_variances_(self) -> Floats:
+        "The variance of each column that those factors leave."
+        return self._factor_model.specific.copy()
+
+    def risk_split(self, holdings: Any) -> Any:
+        """A portfolio's variance by its sources, as a Series. It needs `Exposures`.
+
+        `holdings` has a weight for each column, and is matched by name if it has labels. `total` is
+        the variance under `covariance_`. It is the sum of `factors`, `specific` and `other`. The
+        last is from correlations that the exposures cannot express, and may be negative.
+        """
+        import pandas as pd
+
+        model, p = self._factor_model, self.n_features_in_
+        w = Holdings(holdings).matching(Table(np.empty((0, p)), self._columns, np.zeros(p)))
+        parts = split_variance(w, self._system, np.asarray(self._exposures), model)
+        return pd.Series(parts, name="variance")
 
     def blend_table(self) -> Any:
         """A DataFrame with a row for each candidate, the best first.

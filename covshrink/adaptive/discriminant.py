@@ -38,6 +38,7 @@ from covshrink.penalized.subsample import (
 )
 from ..penalized.supplied import Supplied, fit_supplied
 from ..penalized.validation import Folds, count_folds, random_source, split_rows
+from ..structured.known import narrowed
 
 # %% ../../nbs/internals/adaptive/discriminant.ipynb #5761a0fa
 SCALE_LIMIT = 1e140  # beyond this or its inverse, sums of squares overflow or underflow
@@ -175,6 +176,7 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
             tuned = self._tuned(sample, rows, labels, priors, folds)
             self._model, self.penalties_, self.cv_error_ = tuned
         else:
+            other = narrowed(other, table, sample.vectors.any(axis=1))
             self._model = fit_supplied(other, self.kind, table, sample, labels, classes)
             self.penalties_ = self.cv_error_ = None
         self.classes_, self.priors_, self.means_ = classes, priors, class_means(rows, labels)

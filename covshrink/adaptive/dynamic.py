@@ -13,7 +13,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from ..core.arguments import Floats, check_count, check_flag, check_option, warn
+from ..core.arguments import Floats, Indices, check_count, check_flag, check_option, warn
 from ..core.base import SpectralEstimator
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import forget_computed
@@ -319,6 +319,9 @@ class DynamicShrinkage(SpectralEstimator):
 
     def _new_covariance(self) -> Floats:
         return self._current_forecast().copy()
+
+    def _new_block(self, rows: Indices, columns: Indices) -> Floats:
+        return self._current_forecast()[np.ix_(rows, columns)]
 
     @property
     def eigenvalues_(self) -> Floats:  # type: ignore[override]

@@ -17,6 +17,7 @@ from .held_out import diagonal_plus_low_rank, split_system
 from ..core.arguments import Floats, Held, Indices, quiet, warn, warn_again
 from ..core.eigensystem import Eigensystem
 from ..core.rank import copied_columns
+from ..core.rooted import RootedSystem, keeping_root
 from covshrink.core.sample import (
     DEPENDENT_COLUMNS,
     INVOLVED,
@@ -154,7 +155,8 @@ def _without_empty(blend: Eigensystem, table: Standardized) -> Eigensystem:
 
 def restored(blend: Eigensystem, table: Standardized, null_space: str) -> Eigensystem:
     "`blend` in the columns and the units of the user's table."
-    if table.dependent or (table.deficient and null_space == "keep"):
+    emptied = table.dependent or (table.deficient and null_space == "keep")
+    if emptied and not isinstance(blend, RootedSystem):  # its regressions have found them
         blend = _without_empty(blend, table)
     p, active = len(table.whole.mean), table.active
     units = table.units if blend.scale is None else table.units * blend.scale
@@ -169,7 +171,7 @@ def restored(blend: Eigensystem, table: Standardized, null_space: str) -> Eigens
             known.append(axes[:, active] @ blend.empty)
         empty = sparse.hstack(known, format="csc") if len(shrunk) < p else None
     sample = replace(table.whole, vectors=vectors, scale=scale, empty=empty)
-    return sample.rebuild(shrunk, null_space)
+    return keeping_root(blend, sample.rebuild(shrunk, null_space), active)
 
 # %% ../../nbs/internals/blend/coordinates.ipynb #3af07090
 def with_room_for_constants(

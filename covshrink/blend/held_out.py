@@ -16,6 +16,7 @@ from .candidates import Matrix, dense
 from .weights import Derivatives
 from ..core.arguments import EPS, Floats
 from ..core.eigensystem import Eigensystem
+from ..core.rooted import from_innovations, root_of
 
 # %% ../../nbs/internals/blend/held_out.ipynb #97034fe9
 _PROBES = 16  # the error of the information is then about 1 / sqrt(8 p)
@@ -129,12 +130,28 @@ def split_system(system: Eigensystem) -> tuple[Floats, Floats, Floats]:
 
 
 def low_rank_mean(systems: Sequence[Eigensystem]) -> Eigensystem:
-    "The mean of matrices that are each a diagonal plus a part of low rank."
+    """The mean of matrices that are each a diagonal plus a part of low rank.
+
+    If they have roots, the mean is that of their innovations under the last one's.
+    """
+    root = root_of(systems[-1])
     diagonals, bases, extras = zip(*map(split_system, systems), strict=True)
     middle = block_diag(*map(np.diag, extras)) / len(systems)
-    return diagonal_plus_low_rank(np.mean(diagonals, axis=0), np.hstack(bases), middle)
+    mean = diagonal_plus_low_rank(np.mean(diagonals, axis=0), np.hstack(bases), middle)
+    return from_innovations(mean, root)
 
 # %% ../../nbs/internals/blend/held_out.ipynb #200920b8
+def _common_basis(systems: list[Eigensystem]) -> Floats:
+    "Orthonormal columns that span the low-rank part of each. The widest usually spans them all."
+    widest, *others = sorted(systems, key=lambda system: -len(system.values))
+    basis = np.linalg.qr(split_system(widest)[1])[0]
+    for _, U, extra in map(split_system, others):
+        probe = U @ np.sqrt(np.abs(extra))
+        if np.linalg.norm(probe - basis @ (probe @ basis)) > 1e-6 * np.linalg.norm(probe):
+            basis = np.linalg.qr(np.hstack([basis, U]))[0]
+    return np.asarray(basis)
+
+
 @dataclass
 class LowRankFold:
     "Candidates as diag(δ) + B M B', and the rows that they did not see."
@@ -149,9 +166,7 @@ class LowRankFold:
     def of(cls, candidates: Sequence[Matrix], rows: Floats, count: float) -> "LowRankFold":
         systems = [c for c in candidates if isinstance(c, Eigensystem)]
         assert len(systems) == len(candidates)
-        widest = max(systems, key=lambda system: len(system.values))
-        basis = np.linalg.qr(split_system(widest)[1])[0]
-        diagonals, middles = [], []
+        basis, diagonals, middles = _common_basis(systems), [], []
         for diagonal, U, extra in map(split_system, systems):
             inside = basis.T @ U
             diagonals.append(diagonal)

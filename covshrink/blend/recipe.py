@@ -6,15 +6,16 @@
 __all__ = ['Measure', 'Fit', 'Recipe', 'held_out_distances']
 
 # %% ../../nbs/internals/blend/recipe.ipynb #7267158f
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .candidates import Menu, built_in
+from .candidates import Menu, built_in, neighbour_root
 from .coordinates import Standardized
+from .informed import informed
 from .search import FEWEST_ROWS, Blender, Choice, Split, choose
 from .splits import Splits, automatic_splits
 from .supplied import SuppliedCandidate
@@ -28,6 +29,7 @@ from ..core.threads import BLAS, in_threads
 from ..correlated.diagnostics import scaled_columns
 from ..correlated.fitting import cosine_coefficients, fit_arma, is_autocorrelated
 from ..correlated.models import ARMA
+from ..structured.known import Matched
 
 # %% ../../nbs/internals/blend/recipe.ipynb #38942854
 class Fit(NamedTuple):
@@ -55,6 +57,7 @@ class Recipe:
     standardize: bool
     null_space: str
     tick: Callable[[], object]  # reports progress
+    structures: Sequence[Matched] = ()
 
     @computed_once
     def unseen(self) -> Unseen:
@@ -88,9 +91,18 @@ class Recipe:
         low_rank = table.wide and self.target is None and not self.supplied
         model, unseen = self.autocorrelation, self.unseen.variances[table.active] / table.units**2
         candidates = built_in(units, low_rank, model is not None, self._target_for(table))
+        known = [one.only(table.active) for one in self.structures]
+        added, local_models = informed(known, table.units, low_rank)
+        candidates |= added
+        if low_rank:
+            local_models["neighbours"] = neighbour_root
+        if (
+            table.deficient and self.null_space == "keep"
+        ):  # regressions would leave them some variance
+            local_models = {}
         for name, method in self.supplied.items():
             candidates[name] = SuppliedCandidate(name, method, table)
-        return Blender(table, Menu(candidates, units, low_rank), unseen, model)
+        return Blender(table, Menu(candidates, units, low_rank, local_models), unseen, model)
 
     def choose(self, blender: Blender, judges: Any = None, rough: bool = False) -> Choice:
         "Split the rows, and find the weights. If `judges` is given, only those rows are scored."
@@ -108,7 +120,7 @@ class Recipe:
         blender = self.blender(values)
         choice = self.choose(blender)
         distances = held_out_distances(blender, choice, _distances)
-        blend = blender.blend(choice.weights)
+        blend = blender.blend(choice.weights, choice.local_model)
         self.tick()
         return Fit(blender, blend, blender.table.whole.mean, choice, distances)
 
@@ -118,7 +130,7 @@ Measure = Callable[[Blender, Floats, Split], Floats]  # a fold's test rows, unde
 
 def _distances(blender: Blender, beta: Floats, split: Split) -> Floats:
     new = blender.table.rows.values[split.test] - split.mean
-    return blender.system(split.held_out, beta, split.band).mahalanobis(new)
+    return blender.system(split, beta).mahalanobis(new)
 
 
 @BLAS.one_thread()

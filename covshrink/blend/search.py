@@ -21,6 +21,7 @@ from .weights import Weights, blend_weights, scoring_step
 from ..core.arguments import Floats, Indices
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import computed_once
+from ..core.rooted import Root
 from ..core.threads import BLAS, in_threads
 from ..correlated.models import Autocorrelation
 from ..correlated.prewhitening import prewhitened
@@ -71,6 +72,7 @@ class Split:
     mean: Floats  # of the training rows
     held_out: HeldOut
     band: Band  # of the training rows
+    root: Root | None = None  # if the candidates describe innovations
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,9 @@ class Blender:
     def _band(self, data: Prepared) -> Band:
         return Band(data.rows, data.system("standardized"), self.unseen)
 
-    def split(self, train: Indices, test: Indices, names: list[str]) -> Split | None:
+    def split(
+        self, train: Indices, test: Indices, names: list[str], local_model: str | None = None
+    ) -> Split | None:
         "The candidates fitted to the rows `train`, or None if those rows do not vary."
         rows = self.table.rows
         weights = np.ones(len(rows.values)) if rows.weights is None else rows.weights
@@ -141,15 +145,18 @@ class Blender:
         if self.judges is not None:
             weights = weights * self.judges
         new *= np.sqrt(weights[test])[:, None]
-        held_out = self._held_out([data[name] for name in names], new, float(weights[test].sum()))
-        return Split(test, np.asarray(data.mean), held_out, self._band(data))
+        after = data.innovations(local_model)
+        if after.root is not None:
+            new = after.root.innovations(new)
+        held_out = self._held_out([after[name] for name in names], new, float(weights[test].sum()))
+        return Split(test, np.asarray(data.mean), held_out, self._band(data), after.root)
 
-    def system(self, held_out: HeldOut, beta: Floats, band: Band) -> Eigensystem:
-        "The blend of some candidates, on all the varying columns and at its right size."
-        system = held_out.system(beta)
+    def system(self, split: Split, beta: Floats) -> Eigensystem:
+        "The blend of the candidates of `split`, on all the varying columns and at its right size."
+        system = split.held_out.system(beta)
         if self.basis is not None:
             system = replace(system, vectors=self.basis @ system.vectors)
-        return band.applied_to(system)
+        return split.band.applied_to(system, split.root)
 
     @computed_once
     def _whole(self) -> Prepared:
@@ -157,20 +164,21 @@ class Blender:
         known: dict[str, Matrix] = {"standardized": rows.apply_quest(self.table.sample, ones)}
         return Prepared(rows, self.menu, results=known)  # the table has that decomposition already
 
-    def blend(self, weights: dict[str, float]) -> Eigensystem:
+    def blend(self, weights: dict[str, float], local_model: str | None = None) -> Eigensystem:
         "The blend of the candidates fitted to all rows."
         data = self._whole
         used = [name for name in self.menu.candidates if weights.get(name, 0) > 0]
         if set(FILTERED) & set(used):
             data.filtered = self._filtered
         alone = len(used) == 1 and weights[used[0]] == 1  # a sound estimate as it is
-        if alone and not (self.table.deficient or self.unseen.any()):
+        if alone and not (self.table.deficient or self.unseen.any() or local_model):
             return data.system(used[0])
         if self.menu.low_rank and "standardized" not in used:
             used.append("standardized")  # it spans the rows, even if nothing else does
-        whole = self._held_out([data[name] for name in used], data.rows.values[:0], 0)
-        beta = np.array([weights.get(name, 0.0) for name in used])
-        return self.system(whole, beta, self._band(data))
+        after = data.innovations(local_model)
+        whole = self._held_out([after[name] for name in used], data.rows.values[:0], 0)
+        split = Split(np.arange(0), np.zeros(0), whole, self._band(data), after.root)
+        return self.system(split, np.array([weights.get(name, 0.0) for name in used]))
 
 # %% ../../nbs/internals/blend/search.ipynb #8d104839
 _TOLERANCE = 0.1  # in log-likelihood; the sampling error of each weight is worth 0.5
@@ -283,13 +291,18 @@ class Choice:
     beta: Floats  # the weights of the candidates that the splits hold
     converged: bool = True
     n_iter: int = 0
+    local_model: str | None = None
 
 
 def _all_splits(
-    blender: Blender, folds: Folds, names: list[str], tick: Callable[[], object]
+    blender: Blender,
+    folds: Folds,
+    names: list[str],
+    tick: Callable[[], object],
+    local_model: str | None = None,
 ) -> list[Split]:
     def work(fold: tuple[Indices, Indices]) -> Split | None:
-        split = blender.split(*fold, names)
+        split = blender.split(*fold, names, local_model)
         tick()
         return split
 
@@ -325,6 +338,25 @@ def _screened(last: Split, names: list[str]) -> Choice:
     )
 
 # %% ../../nbs/internals/blend/search.ipynb #c944c902
+_LOCAL_GAIN = 0.005  # log-likelihood a cell; a smaller gain is not worth the slower solves
+_TRIAL = ["standardized", "diagonal", "floor"]
+
+
+@BLAS.one_thread()
+def _best_local_model(blender: Blender, fold: tuple[Indices, Indices]) -> str | None:
+    "The one under which a simple blend predicts `fold` best, if that is better than none."
+
+    def loss(local_model: str | None) -> float:
+        split = blender.split(*fold, _TRIAL, local_model)
+        if split is None or not split.held_out.count:
+            return np.inf
+        a_cell = _fit_weights([split.held_out], _LOCAL_GAIN / 5).loss / _cells([split.held_out])
+        return a_cell + (_LOCAL_GAIN if local_model else 0)
+
+    models = blender.menu.local_models
+    return min([None, *models], key=loss) if models else None
+
+
 def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: bool) -> Choice:
     """The weights that held-out rows prefer. `tick` is called once for each fold.
 
@@ -333,12 +365,12 @@ def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: 
     names, others = list(blender.menu.candidates), splits.folds
     if len(blender.table.rows.values) < FEWEST_ROWS:
         return _fixed_choice(blender, splits, tick)
-    first = None
+    first, local_model = None, _best_local_model(blender, splits.folds[-1])
     if _is_large(blender, splits) and (last := blender.split(*splits.folds[-1], names)):
         first = _screened(last, names)
         names, others = list(first.weights), [] if rough else splits.folds[:-1]
         tick()
-    found = _all_splits(blender, others, names, tick) + (first.splits if first else [])
+    found = _all_splits(blender, others, names, tick, local_model) + (first.splits if first else [])
     folds = [split.held_out for split in found if split.held_out.count]
     if not folds:
         return _fixed_choice(blender, splits, tick)
@@ -351,4 +383,4 @@ def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: 
         zip(names, beta.tolist(), strict=True)
     )
     shortfall |= first.shortfall if first else {}
-    return Choice(weights, shortfall, found, beta, fit.converged, fit.n_iter)
+    return Choice(weights, shortfall, found, beta, fit.converged, fit.n_iter, local_model)

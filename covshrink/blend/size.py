@@ -14,6 +14,7 @@ from .held_out import decomposed, diagonal_plus_low_rank, split_system
 from .weights import band_width, chance_share, near_the_sample, within_band
 from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
+from ..core.rooted import Root, from_innovations
 from ..core.threads import BLAS
 from ..nonlinear.rows import Rows
 
@@ -35,10 +36,7 @@ class Band:
 
     def _scores(self, W: Floats) -> Floats:
         "Rows whose scatter is the sample covariance along the columns of `W`."
-        rows, count = self.rows, len(self.rows.values)
-        weights = np.ones(count) if rows.weights is None else rows.weights / rows.weights.mean()
-        weights = weights / (count - (not rows.assume_centered))
-        return np.asarray(rows.values @ W * np.sqrt(weights)[:, None])
+        return self.rows.scatter() @ W
 
     def _allowed(self, W: Floats, scores: Floats, variances: Floats) -> Floats:
         "The `variances` along the columns of `W`, moved into the band."
@@ -61,17 +59,19 @@ class Band:
         turned = decomposed(C)
         return replace(turned, vectors=V @ turned.vectors)
 
-    def _low_rank(self, blend: Eigensystem) -> Eigensystem:
+    def _low_rank(self, blend: Eigensystem, root: Root | None) -> Eigensystem:
         diagonal, U, extra = split_system(blend)
         diagonal = np.minimum(diagonal, self.shrunk.rest + self.width)
         Q = np.linalg.qr(split_system(self.shrunk)[1])[0]
-        BQ = diagonal[:, None] * Q + (U * extra) @ (U.T @ Q)
-        a, turn = np.linalg.eigh(Q.T @ BQ)
+        weights = Q if root is None else root.solve(Q.T, transposed=True).T
+        BQ = diagonal[:, None] * weights + (U * extra) @ (U.T @ weights)
+        a, turn = np.linalg.eigh(weights.T @ BQ)
         change = self._allowed(Q @ turn, self._scores(Q @ turn), a) - a
         G = BQ @ turn[:, change != 0] / a[change != 0]
         middle = np.diag(np.append(extra, change[change != 0]))
-        return diagonal_plus_low_rank(diagonal + self.unseen, np.hstack([U, G]), middle)
+        resized = diagonal_plus_low_rank(diagonal + self.unseen, np.hstack([U, G]), middle)
+        return from_innovations(resized, root)
 
-    def applied_to(self, blend: Eigensystem) -> Eigensystem:
-        "`blend`, which is a result of a fold's `system`, at its right size."
-        return self._dense(blend) if blend.scale is None else self._low_rank(blend)
+    def applied_to(self, blend: Eigensystem, root: Root | None = None) -> Eigensystem:
+        "`blend`, a result of a fold's `system` for the innovations under `root`, at its right size."
+        return self._dense(blend) if blend.scale is None else self._low_rank(blend, root)

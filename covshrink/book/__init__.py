@@ -3,7 +3,7 @@
 from .averages import summary
 from .data import data_file
 from .derivatives import finite_differences
-from .example import draw, running_example
+from .example import draw, kl_loss, running_example
 from .style import use_style
 from .timing import floor, paired_ratio
 
@@ -12,6 +12,7 @@ __all__ = [
     "draw",
     "finite_differences",
     "floor",
+    "kl_loss",
     "paired_ratio",
     "running_example",
     "summary",

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LISTED_UP_TO', 'UnsupportedArgument', 'LazyEstimator', 'SpectralEstimator']
+__all__ = ['LISTED_UP_TO', 'UnsupportedArgument', 'LazyEstimator', 'checked_block', 'SpectralEstimator']
 
 # %% ../../nbs/internals/core/base.ipynb #d0e260d5
 import inspect
@@ -21,12 +21,20 @@ from scipy.linalg import norm as safe_norm
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from .arguments import Floats, check_flag, check_option, warn
+from .arguments import Floats, Indices, check_flag, check_option, warn
 from .eigensystem import Eigensystem
 from .lazy import computed_names, computed_once, is_edited
+from .memory import check_fits_in_memory
 from .sample import SampleSpectrum, sample_spectrum
 from .state import Stored
-from .table import Table, as_table, matching_table, remember_columns, unmasked
+from covshrink.core.table import (
+    Table,
+    as_table,
+    chosen_columns,
+    matching_table,
+    remember_columns,
+    unmasked,
+)
 from .target import is_estimator
 
 # %% ../../nbs/internals/core/base.ipynb #65f4ea1e
@@ -114,6 +122,15 @@ class LazyEstimator(Stored, BaseEstimator):
         return twin
 
 # %% ../../nbs/internals/core/base.ipynb #7470ef80
+def checked_block(estimator: Any, rows: Any, columns: Any) -> tuple[Indices, Indices]:
+    "The positions that the arguments of `covariance_block` choose, if there is room for it."
+    down = chosen_columns(estimator, "rows", rows)
+    across = chosen_columns(estimator, "columns", columns)
+    side = int(np.sqrt(len(down) * len(across)))
+    check_fits_in_memory(side, remedy="The block is that large. Ask for it in parts.")
+    return down, across
+
+
 def _normalised(matrix: Floats, sign: int) -> Floats:
     "Scale `sign` times `matrix` to a unit diagonal, in place. A zero column correlates with none."
     size = np.sqrt(np.maximum(matrix.diagonal(), 0))
@@ -239,6 +256,17 @@ class SpectralEstimator(LazyEstimator):
     def partial_correlation_(self) -> Floats:
         "The correlation of each two columns given all the others."
         return _normalised(self._fitted().new_dense(-1), -1)
+
+    def covariance_block(self, rows: Any, columns: Any) -> Floats:
+        """Some rows and columns of `covariance_`, as a 2-D array, without forming the rest.
+
+        Each argument chooses columns of `X`: by position, by a mask, by a slice or by label.
+        """
+        self._fitted()
+        return self._new_block(*checked_block(self, rows, columns))
+
+    def _new_block(self, rows: Indices, columns: Indices) -> Floats:
+        return self._fitted().block(rows, columns)
 
     def get_precision(self) -> Floats:
         "`precision_`, under the name that scikit-learn also gives it."

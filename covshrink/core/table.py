@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['BLOCK_CELLS', 'ASYMMETRY', 'ROUNDING', 'listed', 'Table', 'column_types', 'unmasked', 'is_a', 'as_table',
-           'labelled_like', 'remember_columns', 'matching_table']
+           'labelled_like', 'remember_columns', 'matching_table', 'chosen_columns']
 
 # %% ../../nbs/internals/core/table.ipynb #61ba2671
 import datetime
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arguments import EPS, Floats, precision_of, warn
+from .arguments import EPS, Floats, Indices, precision_of, warn
 from .lazy import forget_computed
 
 # %% ../../nbs/internals/core/table.ipynb #f8b9d798
@@ -337,3 +337,26 @@ def matching_table(estimator: Any, X: Any) -> Table:
             f"{estimator.n_features_in_} features as input."
         )
     return table
+
+# %% ../../nbs/internals/core/table.ipynb #e8dae646
+def chosen_columns(estimator: Any, name: str, chosen: Any) -> Indices:
+    "The positions of the fitted columns that the argument `name` chooses."
+    every = np.arange(p := estimator.n_features_in_)
+    if isinstance(chosen, slice):
+        return every[chosen]
+    items = list(chosen) if np.iterable(chosen) and not isinstance(chosen, str) else [chosen]
+    if all(isinstance(item, int | np.integer | np.bool_) for item in items):
+        try:
+            return every[items]
+        except IndexError as error:
+            raise ValueError(f"{name} must choose among {p} columns: {error}.") from None
+    labels = estimator._columns or []
+    places = {label: j for j, label in enumerate(labels)}
+    if unknown := [item for item in items if not isinstance(item, Hashable) or item not in places]:
+        raise ValueError(
+            f"{name} must be positions, a mask, a slice or labels of the fitted columns. These are "
+            f"not: {listed(map(repr, unknown))}."
+        )
+    if len(places) < len(labels):
+        raise ValueError(f"The columns have repeated labels, so {name} must be positions.")
+    return np.array([places[item] for item in items])

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Target', 'is_estimator', 'as_target', 'TargetedSystem', 'Whitened']
+__all__ = ['Target', 'places_in', 'is_estimator', 'as_target', 'TargetedSystem', 'Whitened']
 
 # %% ../../nbs/internals/core/target.ipynb #747e3be6
 from collections.abc import Hashable
@@ -62,21 +62,26 @@ def _is_labelled(labels: list[Hashable] | None) -> bool:
     return labels is not None and labels != list(range(len(labels)))
 
 
-def _positions(labels: list[Hashable] | None, size: int, table: Table) -> Indices:
-    "Where each column of `table` is, among the `size` columns of a target with these `labels`."
+def places_in(what: str, labels: list[Hashable] | None, size: int, table: Table) -> Indices:
+    "Where each column of `table` is, among the `size` entries of `what`, which has these `labels`."
     p = table.values.shape[1]
     if labels is not None and table.columns is not None and labels != table.columns:
         position = {label: j for j, label in enumerate(labels)}
         missing = [label for label in table.columns if label not in position]
         labelled = _is_labelled(labels) and _is_labelled(table.columns)
         if labelled and missing:
-            raise ValueError(f"target lacks these columns of X: {listed(map(repr, missing))}.")
+            known = set(table.columns)
+            unknown = listed((repr(label) for label in labels if label not in known), 5)
+            raise ValueError(
+                f"{what} lacks these columns of X: {listed(map(repr, missing))}."
+                + (f" It has labels that X does not: {unknown}." if unknown else "")
+            )
         if not missing and (labelled or size == p):
             if len(position) < size:
-                raise ValueError("target has repeated labels, and not those of X in their order.")
+                raise ValueError(f"{what} has repeated labels, and not those of X in their order.")
             return np.array([position[label] for label in table.columns])
     if size != p:
-        raise ValueError(f"target is {size} × {size}, but X has {p} columns.")
+        raise ValueError(f"{what} is for {size} columns, but X has {p} columns.")
     return np.arange(p)
 
 
@@ -125,7 +130,7 @@ def _decomposed(T: Floats, eps: float, table: Table) -> Eigensystem:
 
 def _from_matrix(matrix: Any, table: Table, labels: list[Hashable] | None = None) -> Eigensystem:
     given = _read_matrix(matrix)
-    order = _positions(labels or given.columns, len(given.values), table)
+    order = places_in("target", labels or given.columns, len(given.values), table)
     return _decomposed(given.values[np.ix_(order, order)], float(given.eps.max()), table)
 
 
@@ -135,7 +140,7 @@ def _from_estimator(estimator: Any, table: Table) -> Eigensystem:
     system = getattr(estimator, "_system", None)
     if type(system) is Eigensystem and not is_edited(estimator, "covariance_"):
         p = len(system.vectors)
-        if np.array_equal(_positions(labels, p, table), np.arange(p)):
+        if np.array_equal(places_in("target", labels, p, table), np.arange(p)):
             return system
     try:
         is_a_model = hasattr(estimator, "get_covariance")  # PCA and factor analysis
@@ -184,6 +189,13 @@ class TargetedSystem(Eigensystem):
 
     def variances(self) -> Floats:
         return self.dense(1).diagonal().copy()
+
+    def times(self, rows: Floats) -> Floats:
+        scale = 1.0 if self.target.scale is None else self.target.scale
+        return self.target.unwhiten(super().times(self.target.times_power(rows * scale, 0.5)))
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        return self._block_by_products(rows, columns)
 
     def whiten(self, rows: Floats) -> Floats:
         return super().whiten(self.target.whiten(rows))

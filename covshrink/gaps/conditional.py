@@ -15,6 +15,7 @@ import numpy as np
 from ..blend.candidates import WIDEST_DENSE
 from ..core.arguments import EPS, Floats, Indices
 from ..core.eigensystem import Eigensystem
+from ..core.rooted import RootedSystem, from_innovations, root_of_precision
 from ..core.threads import BLAS, in_threads
 from .given_observed import given_observed
 from .patterns import dense_patterns
@@ -82,22 +83,28 @@ def _share_patterns(P: Floats, pull: Floats, gaps: Gaps, out: Conditional) -> No
 def _conditional_system(system: Eigensystem, m: Indices) -> Eigensystem:
     "The inverse of P[m, m], where P is the inverse of `system` without its scale."
     U, extra = system.vectors[m], 1 / system.values - 1 / system.rest
+    root, scale = None, np.ones(len(m))
+    if isinstance(system, RootedSystem):
+        L = system.root.matrix[:, m]
+        U, (root, scale) = L.T @ system.vectors, root_of_precision(L.T @ L)
     if system.empty is not None:
         block = system.empty[m]
         N = block[:, np.flatnonzero(abs(block).sum(axis=0))].toarray()
         U = np.hstack([U, N])
         extra = np.append(extra, np.full(N.shape[1], 1 / system.empty_value - 1 / system.rest))
+    if root is not None:
+        U = (root.solve(U.T, transposed=True) * scale).T
     Q, R = np.linalg.qr(U)
     values, turn = np.linalg.eigh((R * extra) @ R.T)
     precisions = np.maximum(1 / system.rest + values, EPS / system.rest)
-    return Eigensystem(Q @ turn, 1 / precisions, system.rest)
+    return from_innovations(Eigensystem(Q @ turn, 1 / precisions, system.rest, scale=scale), root)
 
 
 def _low_rank_patterns(system: Eigensystem, pull: Floats, gaps: Gaps, out: Conditional) -> None:
     for rows in np.split(gaps.order, gaps.bounds[1:-1]):
         m = np.flatnonzero(gaps.mask[rows[0]])
         given, cells = _conditional_system(system, m), np.ix_(rows, m)
-        out.filled[cells] = -given.times_power(pull[cells], 1)
+        out.filled[cells] = -given.times(pull[cells])
         out.log_determinants[rows] = given.log_determinant()
         if len(out.noise):
             out.noise[cells] = given.unwhiten(out.noise[cells])
@@ -122,7 +129,7 @@ def condition(
     spread = np.zeros((len(rows) if variances else 0, p))
     out = Conditional(filled, noise, spread, np.zeros(len(rows)), np.empty(len(rows)))
     if p > max(WIDEST_DENSE, len(system.values)) and system.rest > 0:
-        pull = system.times_power(filled, -1)
+        pull = replace(system, scale=None, _formed={}).solve(filled)
         if len(gaps.order):
             _low_rank_patterns(system, pull, gaps, out)
     else:

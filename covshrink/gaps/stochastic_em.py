@@ -18,9 +18,10 @@ from scipy.ndimage import grey_opening
 from ..blend.coordinates import Standardized, restored
 from ..blend.held_out import decomposed, low_rank_mean
 from ..blend.recipe import Fit, Recipe, held_out_distances
-from ..blend.search import SCREEN_FROM, Blender, Split
+from ..blend.search import SCREEN_FROM, Blender, Choice, Split
 from ..core.arguments import Floats, warn
 from ..core.eigensystem import Eigensystem
+from ..core.rooted import RootedSystem
 from ..core.table import Table, listed
 from .conditional import Gaps, condition
 
@@ -89,7 +90,10 @@ class _Chain:
         system, mean = restored(blend, table, "floor"), table.whole.mean
         scale = np.array(system.scale)
         wanted = np.minimum(table.units, _MOST_UNSEEN * self.deviations[table.active])
-        scale[table.active] *= wanted / np.sqrt(system.variances()[table.active])
+        if isinstance(system, RootedSystem):  # its variances are slow to find, and near the table's
+            scale[table.active] *= wanted / table.units
+        else:
+            scale[table.active] *= wanted / np.sqrt(system.variances()[table.active])
         system = replace(system, scale=scale)
         given = condition(system, self.values - mean, self.gaps, self._white_noise())
         cells = np.count_nonzero(~self.gaps.mask, axis=1)
@@ -205,9 +209,12 @@ def _unit_free(weights: dict[str, float]) -> dict[str, float]:
 _NARROWER = 0.9
 
 
-def _narrower(blender: Blender, new: dict[str, float], old: dict[str, float]) -> bool:
+def _narrower(blender: Blender, new: Choice, old: dict[str, float]) -> bool:
     "Whether the `new` weights clearly lower some column's variance given the others."
-    after, before = (blender.blend(_unit_free(w)).inverse_variances() for w in (new, old))
+    after, before = (
+        blender.blend(_unit_free(w), new.local_model).inverse_variances()
+        for w in (new.weights, old)
+    )
     ratios = before / after
     return bool(ratios.min() < _NARROWER * np.median(ratios))
 
@@ -215,7 +222,7 @@ def _narrower(blender: Blender, new: dict[str, float], old: dict[str, float]) ->
 def _observed_distances(values: Floats, blender: Blender, beta: Floats, split: Split) -> Floats:
     "For the test rows of `split`. `values` is the table with its gaps."
     unseen = blender.table.rows.values[split.test] - split.mean
-    system = blender.system(split.held_out, beta, split.band)
+    system = blender.system(split, beta)
     system = replace(system, rest=system.rest or float(system.values.min()))
     gaps = Gaps.of(values[np.ix_(split.test, blender.table.active)])
     return condition(system, unseen, gaps).distances
@@ -228,22 +235,23 @@ def stochastic_em(recipe: Recipe, rng: Any, all_rows_judge: bool = False) -> Fit
     if not len(chain.gaps.order):  # only constant columns had gaps
         return recipe.fit(chain.values)
     missing, allowed = float(chain.gaps.mask.mean(axis=0).max()), _error_allowed(values.shape[1])
-    monitor, weights = _Monitor.of(missing, allowed), _FIRST_WEIGHTS
+    monitor, weights, local_model = _Monitor.of(missing, allowed), _FIRST_WEIGHTS, None
 
     blender = recipe.blender(chain.values)
     judges = None if all_rows_judge else _judges(chain.gaps.mask)
     while True:
-        blend = blender.blend(_unit_free(weights))
+        blend = blender.blend(_unit_free(weights), local_model)
         monitor.record(blend, blender.table)
         blender = recipe.blender(chain.redraw(blend, blender.table))
         recipe.tick()
         if (last := len(monitor.path) == MAX_ROUNDS) or monitor.settled:
             choice = recipe.choose(blender, judges)
-            if last or not _narrower(blender, choice.weights, weights):
+            if last or not _narrower(blender, choice, weights):
                 break
-            weights = choice.weights
+            weights, local_model = choice.weights, choice.local_model
         elif len(monitor.path) in _CHOOSE_AT:
-            weights = recipe.choose(blender, judges, rough=True).weights
+            choice = recipe.choose(blender, judges, rough=True)
+            weights, local_model = choice.weights, choice.local_model
 
     distances = held_out_distances(blender, choice, partial(_observed_distances, values))
     if judges is not None and _misjudged(judges, distances, chain.gaps.mask):
@@ -251,11 +259,11 @@ def stochastic_em(recipe: Recipe, rng: Any, all_rows_judge: bool = False) -> Fit
     most = _MOST_WIDE if blender.menu.low_rank else _MOST_AVERAGED
     count = min(max(2 * round(missing / allowed / 2), _FEWEST_AVERAGED), most)
     average = _Average(blender.menu.low_rank)
-    average.add(blender.blend(choice.weights), blender.table)
+    average.add(blender.blend(choice.weights, choice.local_model), blender.table)
     for _ in range(count - 1):
-        blend = blender.blend(_unit_free(choice.weights))
+        blend = blender.blend(_unit_free(choice.weights), choice.local_model)
         blender = recipe.blender(chain.redraw(blend, blender.table))
-        average.add(blender.blend(choice.weights), blender.table)
+        average.add(blender.blend(choice.weights, choice.local_model), blender.table)
         recipe.tick()
     blend, mean = average.result(blender.table)
     rounds = len(monitor.path) + count

@@ -18,7 +18,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.arguments import EPS, Floats, check_flag, check_option
-from ..core.base import LazyEstimator
+from ..core.base import LazyEstimator, checked_block
 from ..core.sample import sample_spectrum
 from ..core.table import as_table, matching_table, remember_columns
 from .axes import Axes
@@ -183,6 +183,11 @@ class ShrinkagePCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, LazyEstima
         "The covariance with `explained_variance_` along the components, `noise_variance_` elsewhere."
         check_is_fitted(self)
         return self._system.dense(1).copy()
+
+    def covariance_block(self, rows: Any, columns: Any) -> Floats:
+        "Some rows and columns of `get_covariance()`, chosen by position, mask, slice or label."
+        check_is_fitted(self)
+        return self._system.block(*checked_block(self, rows, columns))
 
     def get_precision(self) -> Floats:
         "The inverse of `get_covariance()`."

@@ -44,6 +44,14 @@ class Rows:
         constant = ~self.values.any(axis=0)
         return np.where(constant, 1.0, np.sqrt(variances))
 
+    def scatter(self) -> Floats:
+        "The rows, scaled so that the sum of their outer products is the sample covariance."
+        count = len(self.values)
+        weights = np.ones(count) if self.weights is None else self.weights / self.weights.mean()
+        return np.asarray(
+            self.values * np.sqrt(weights / (count - (not self.assume_centered)))[:, None]
+        )
+
     def shrunk(self, scale: Floats) -> Eigensystem:
         "Divide the columns by `scale`, shrink, and put the scale back."
         table = Table(self.values / scale, None, self.eps)
