@@ -222,8 +222,8 @@ website:
               - internals/blend/splits.ipynb
               - internals/blend/candidates.ipynb
               - internals/blend/held_out.ipynb
-              - internals/blend/informed.ipynb
               - internals/blend/coordinates.ipynb
+              - internals/blend/informed.ipynb
               - internals/blend/supplied.ipynb
               - internals/blend/residuals.ipynb
               - internals/blend/unseen.ipynb

@@ -139,7 +139,7 @@ def test_a_target_may_be_singular_where_the_data_are(rows):
         (np.ones(12), "square matrix"),
         (T + 0j, "real numbers"),
         (X, "square matrix"),
-        (T[:5, :5], "5 × 5.*12 columns"),
+        (T[:5, :5], "for 5 columns.*12 columns"),
         (np.triu(T), "not symmetric"),
         (-T, "negative variance"),
         (np.zeros((12, 12)), "positive definite"),

@@ -289,8 +289,7 @@ class AutoShrinkage(SpectralEstimator):
         _warn_of_borrowing(recipe.unseen, table)
         remember_columns(self, table)
         self._overlap = overlap
-        exposures = [one.exposures for one in structures if one.exposures is not None]
-        self._exposures = np.hstack(exposures) if exposures else None
+        self._exposures = next((E for one in structures if (E := one.exposures) is not None), None)
         self._keep_systems(fit, recipe.unseen.variances)
         self._keep(fit if mean is None else fit._replace(mean=mean), given, kept, weights)
         self._report(fit, held)

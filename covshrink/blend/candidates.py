@@ -52,6 +52,7 @@ class Prepared:
     filtered: Rows | None = None  # the same rows without their autocorrelation, if they have one
     results: dict[str, Matrix] = field(default_factory=dict)
     root: Root | None = None  # if the rows are innovations, what made them
+    before: Rows | None = None  # and from which rows
 
     def __getitem__(self, name: str) -> Matrix:
         if name not in self.results:
@@ -69,6 +70,11 @@ class Prepared:
         "What to divide the columns by, to have them in their own units."
         units = np.asarray(self.menu.units)
         return np.asarray(units.min() / units)
+
+    @computed_once
+    def deviations(self) -> Floats:
+        "Of the columns themselves. They are near 1, but 1 would tell of the held-out rows."
+        return (self.before or self.rows).deviations()
 
     @computed_once
     def resized(self) -> Rows:
@@ -101,10 +107,12 @@ class Prepared:
         root = self.menu.local_models[local_model](self)
 
         def after(rows: Rows) -> Rows:
-            return replace(rows, values=root.innovations(rows.values))
+            values = root.innovations(rows.values)
+            values[:, np.abs(values).max(axis=0) <= 100 * rows.eps.max()] = 0  # those of copies
+            return replace(rows, values=values)
 
         filtered = self.filtered and after(self.filtered)
-        return Prepared(after(self.rows), self.menu, filtered=filtered, root=root)
+        return Prepared(after(self.rows), self.menu, filtered=filtered, root=root, before=self.rows)
 
 # %% ../../nbs/internals/blend/candidates.ipynb #e3b599da
 def plain(data: Prepared) -> Eigensystem:
@@ -189,7 +197,7 @@ def identity(data: Prepared) -> Eigensystem:
 
 def floor(data: Prepared) -> Eigensystem:
     "For innovations: the same share of every column's variance, however well it was predicted."
-    return _diagonal(np.ones(len(data.rows.eps)))
+    return _diagonal(data.deviations)
 
 
 def toward(target: Target, data: Prepared) -> Floats:

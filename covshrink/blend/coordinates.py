@@ -17,7 +17,7 @@ from .held_out import diagonal_plus_low_rank, split_system
 from ..core.arguments import Floats, Held, Indices, quiet, warn, warn_again
 from ..core.eigensystem import Eigensystem
 from ..core.rank import copied_columns
-from ..core.rooted import RootedSystem, keeping_root
+from ..core.rooted import RootedSystem, from_innovations, keeping_root, root_of
 from covshrink.core.sample import (
     DEPENDENT_COLUMNS,
     INVOLVED,
@@ -110,6 +110,15 @@ class Standardized:
         "Whether they are, and will be in new rows."
         return self.deficient and _believed(self.rows.values, self.sample)
 
+    @cached_property
+    def copies(self) -> tuple[Indices, Indices]:
+        "The columns that repeat an earlier one, and will in new rows; and those that they repeat."
+        V, values = self.sample.vectors, self.sample.eigenvalues
+        groups = copied_columns(V * np.sqrt(values[-V.shape[1] :])) if self.dependent else []
+        pairs = [(copy, group[0]) for group in groups for copy in group[1:]]
+        copies, originals = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        return copies, originals
+
     @property
     def wide(self) -> bool:
         "Whether a p × p matrix would be large, and larger than the table."
@@ -140,6 +149,10 @@ def _rescaled_empty(empty: sparse.csc_array, scale: Floats) -> sparse.csc_array:
 
 def _without_empty(blend: Eigensystem, table: Standardized) -> Eigensystem:
     "`blend`, with no variance in the directions that dependent columns leave empty."
+    if isinstance(blend, RootedSystem):  # a copy's innovation is its difference from the original
+        copies, (diagonal, U, extra) = table.copies[0], split_system(blend)
+        U[copies], diagonal[copies] = 0, MOST_ADDED
+        return from_innovations(diagonal_plus_low_rank(diagonal, U, np.diag(extra)), root_of(blend))
     if blend.scale is not None and table.sample.empty is not None:  # wide
         empty = _rescaled_empty(table.sample.empty, blend.scale)
         inside = blend.scale[:, None] * (blend.vectors - empty @ (empty.T @ blend.vectors))
@@ -155,8 +168,7 @@ def _without_empty(blend: Eigensystem, table: Standardized) -> Eigensystem:
 
 def restored(blend: Eigensystem, table: Standardized, null_space: str) -> Eigensystem:
     "`blend` in the columns and the units of the user's table."
-    emptied = table.dependent or (table.deficient and null_space == "keep")
-    if emptied and not isinstance(blend, RootedSystem):  # its regressions have found them
+    if table.dependent or (table.deficient and null_space == "keep"):
         blend = _without_empty(blend, table)
     p, active = len(table.whole.mean), table.active
     units = table.units if blend.scale is None else table.units * blend.scale

@@ -161,6 +161,7 @@ class LowRankFold:
     middles: Floats  # K × r × r
     rows: Floats
     count: float
+    _last: tuple[bytes, float, Floats] | None = field(default=None, init=False)
 
     @classmethod
     def of(cls, candidates: Sequence[Matrix], rows: Floats, count: float) -> "LowRankFold":
@@ -185,8 +186,10 @@ class LowRankFold:
 
     def parts(self, beta: Floats) -> tuple[float, Floats]:
         "The blend's log-determinant, and each row's squared Mahalanobis distance."
-        system = self.system(beta)
-        return system.log_determinant(), system.mahalanobis(self.rows)
+        if self._last is None or self._last[0] != beta.tobytes():
+            system = self.system(beta)
+            self._last = beta.tobytes(), system.log_determinant(), system.mahalanobis(self.rows)
+        return self._last[1:]
 
     def loss(self, beta: Floats) -> float:
         return _loss(self, beta)

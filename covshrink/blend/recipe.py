@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .candidates import Menu, built_in, neighbour_root
+from .candidates import Menu, built_in
 from .coordinates import Standardized
-from .informed import informed
+from .informed import informed, local_models
 from .search import FEWEST_ROWS, Blender, Choice, Split, choose
 from .splits import Splits, automatic_splits
 from .supplied import SuppliedCandidate
@@ -92,17 +92,12 @@ class Recipe:
         model, unseen = self.autocorrelation, self.unseen.variances[table.active] / table.units**2
         candidates = built_in(units, low_rank, model is not None, self._target_for(table))
         known = [one.only(table.active) for one in self.structures]
-        added, local_models = informed(known, table.units, low_rank)
-        candidates |= added
-        if low_rank:
-            local_models["neighbours"] = neighbour_root
-        if (
-            table.deficient and self.null_space == "keep"
-        ):  # regressions would leave them some variance
-            local_models = {}
+        candidates |= informed(known, table.units, low_rank)
+        singular = table.deficient and self.null_space == "keep"  # a root gives no pseudo-inverse
+        local = local_models(known, table) if low_rank and not singular else {}
         for name, method in self.supplied.items():
             candidates[name] = SuppliedCandidate(name, method, table)
-        return Blender(table, Menu(candidates, units, low_rank, local_models), unseen, model)
+        return Blender(table, Menu(candidates, units, low_rank, local), unseen, model)
 
     def choose(self, blender: Blender, judges: Any = None, rough: bool = False) -> Choice:
         "Split the rows, and find the weights. If `judges` is given, only those rows are scored."

@@ -8,6 +8,7 @@ __all__ = ['SIDE_BY_SIDE', 'SCREEN_FROM', 'FEWEST_ROWS', 'MARGIN', 'Split', 'Ble
 # %% ../../nbs/internals/blend/search.ipynb #f9be7608
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -346,15 +347,17 @@ _TRIAL = ["standardized", "diagonal", "floor"]
 def _best_local_model(blender: Blender, fold: tuple[Indices, Indices]) -> str | None:
     "The one under which a simple blend predicts `fold` best, if that is better than none."
 
-    def loss(local_model: str | None) -> float:
-        split = blender.split(*fold, _TRIAL, local_model)
+    def loss(names: list[str], local_model: str | None) -> float:
+        split = blender.split(*fold, names, local_model)
         if split is None or not split.held_out.count:
             return np.inf
         a_cell = _fit_weights([split.held_out], _LOCAL_GAIN / 5).loss / _cells([split.held_out])
         return a_cell + (_LOCAL_GAIN if local_model else 0)
 
     models = blender.menu.local_models
-    return min([None, *models], key=loss) if models else None
+    best = min([None, *models], key=partial(loss, _TRIAL)) if models else None
+    # Regressions also mimic unequal noise under common factors, which this candidate does better.
+    return best and min([None, best], key=partial(loss, [*_TRIAL, "principal_factors"]))
 
 
 def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: bool) -> Choice:

@@ -102,12 +102,13 @@ class RootedSystem(Eigensystem):
         return np.concatenate(variances) * np.asarray(self.scale) ** 2
 
     def inverse_variances(self) -> Floats:
-        L, empty = self.root.matrix, np.zeros(len(self.vectors))
-        if self.empty is not None:  # constant columns, which stand alone
-            empty = self.empty.power(2).sum(axis=1)
+        L = self.root.matrix
         diagonal = L.power(2).sum(axis=0) / self.rest
         diagonal += (L.T @ self.vectors) ** 2 @ (1 / self.values - 1 / self.rest)
-        diagonal = np.where(empty > 0, self._inner().inverse_variances(), diagonal)
+        if self.empty is not None:
+            diagonal += (L.T @ self.empty).power(2).sum(axis=1) * (
+                1 / self.empty_value - 1 / self.rest
+            )
         return np.asarray(diagonal / np.asarray(self.scale) ** 2)
 
 # %% ../../nbs/internals/core/rooted.ipynb #21fd0128

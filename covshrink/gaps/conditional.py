@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..blend.candidates import WIDEST_DENSE
 from ..core.arguments import EPS, Floats, Indices
@@ -82,13 +83,17 @@ def _share_patterns(P: Floats, pull: Floats, gaps: Gaps, out: Conditional) -> No
 # %% ../../nbs/internals/gaps/conditional.ipynb #38bf66bb
 def _conditional_system(system: Eigensystem, m: Indices) -> Eigensystem:
     "The inverse of P[m, m], where P is the inverse of `system` without its scale."
-    U, extra = system.vectors[m], 1 / system.values - 1 / system.rest
-    root, scale = None, np.ones(len(m))
+    L, root, scale = (
+        sparse.eye_array(len(system.vectors), format="csc")[:, m],
+        None,
+        np.ones(len(m)),
+    )
     if isinstance(system, RootedSystem):
         L = system.root.matrix[:, m]
-        U, (root, scale) = L.T @ system.vectors, root_of_precision(L.T @ L)
+        root, scale = root_of_precision(L.T @ L)
+    U, extra = L.T @ system.vectors, 1 / system.values - 1 / system.rest
     if system.empty is not None:
-        block = system.empty[m]
+        block = L.T @ system.empty
         N = block[:, np.flatnonzero(abs(block).sum(axis=0))].toarray()
         U = np.hstack([U, N])
         extra = np.append(extra, np.full(N.shape[1], 1 / system.empty_value - 1 / system.rest))
@@ -129,7 +134,7 @@ def condition(
     spread = np.zeros((len(rows) if variances else 0, p))
     out = Conditional(filled, noise, spread, np.zeros(len(rows)), np.empty(len(rows)))
     if p > max(WIDEST_DENSE, len(system.values)) and system.rest > 0:
-        pull = replace(system, scale=None, _formed={}).solve(filled)
+        pull = replace(system, scale=np.ones(p), _formed={}).solve(filled)
         if len(gaps.order):
             _low_rank_patterns(system, pull, gaps, out)
     else:
@@ -148,7 +153,7 @@ def condition(
 def standardised_residuals(system: Eigensystem, filled: Floats, gaps: Gaps) -> Floats:
     "Of each observed cell of the rows, which are centred and filled by `condition`. NaN in gaps."
     p, scale = filled.shape[1], np.asarray(system.scale)
-    unscaled = replace(system, scale=None, _formed={})
+    unscaled = replace(system, scale=np.ones(p), _formed={})
     precisions = np.tile(unscaled.inverse_variances(), (len(filled), 1))
     for rows in np.split(gaps.order, gaps.bounds[1:-1]) if len(gaps.order) else []:
         m = np.flatnonzero(gaps.mask[rows[0]])

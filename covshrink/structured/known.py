@@ -46,8 +46,8 @@ class Structure(Stored):
             self.labels = given[given.dims[0]].to_index().tolist()
         return given
 
-    def _read_numbers(self, given: Any) -> Table:
-        "A copy of `given`, with a row of finite numbers for each column."
+    def _read_numbers(self, given: Any, far: bool = False) -> Table:
+        "A copy of `given`, with finite numbers for each column. If `far`, a distance may be infinite."
         given = self._unlabelled(given)
         try:
             if np.ndim(given) == 1:
@@ -59,6 +59,8 @@ class Structure(Stored):
             ) from error
         values = np.array(table.values, dtype=np.float64)
         self.size = len(values)
+        if far and values.shape == (self.size, self.size):
+            values[values == np.inf] = 1e3 * values.max(where=np.isfinite(values), initial=1e-300)
         self._refuse_missing(~np.isfinite(values).all(axis=1), "NaN or infinity")
         return replace(table, values=values)
 
@@ -134,8 +136,8 @@ class Positions(Structure):
     """Each column has a place, and near columns are alike: stations, sensors, wavelengths.
 
     - `points` (array, DataFrame, Series or dict): a number or a row of coordinates for each
-      column, all in one unit. Or the square matrix of distances between the columns. Labels are
-      matched to those of a frame's columns. Two columns may share a place.
+      column, all in one unit. Or the square matrix of distances between the columns, which may be
+      infinite. Labels are matched to those of a frame's columns. Two columns may share a place.
     - `lonlat` (bool): the points are longitudes and latitudes, in that order and in degrees.
 
     Example:
@@ -156,7 +158,7 @@ class Positions(Structure):
 
     def __init__(self, points: Any, lonlat: bool = False) -> None:
         check_flag("lonlat", lonlat)
-        table = self._read_numbers(points)
+        table = self._read_numbers(points, far=not lonlat)
         self._distances = None if lonlat else _checked_distances(table, self.labels)
         self._points = None
         if self._distances is None:
@@ -262,6 +264,10 @@ def matched(structure: Any, table: Table) -> list[Matched]:
                 f"Grid(30, 4); got {type(one).__name__}."
             )
         found.append(one)
+    exposures = [one.exposures for one in found if one.exposures is not None]
+    if len(exposures) > 1:  # their factors belong in one model
+        joint = Matched(Exposures(np.hstack(exposures)), np.arange(table.values.shape[1]))
+        return [one for one in found if one.exposures is None] + [joint]
     return found
 
 

@@ -78,7 +78,7 @@ def parents_by_correlation(rows: Floats, order: Indices, blocks: Indices | None 
     return parents
 
 # %% ../../nbs/internals/structured/nearest.ipynb #a7bdff3b
-STRENGTHS = 10.0 ** np.arange(-5, 0.1, 0.5)
+STRENGTHS = np.geomspace(1e-5, 3, 9)  # the ridge of the fourth parent
 _TRIED_ON = 100  # columns
 
 
@@ -92,20 +92,21 @@ def best_ridge(rows: Floats, parents: Indices) -> Floats:
     "A ridge for each rank of parent, chosen on held-out `rows`."
     own = np.linspace(0, len(parents) - 1, min(len(parents), _TRIED_ON)).astype(np.intp)[:, None]
     members, used = np.hstack([own, parents[own[:, 0]]]), parents[own[:, 0]] != own
-    ranks, cut = np.arange(1, parents.shape[1] + 1), 4 * len(rows) // 5
+    ranks, cut = np.arange(1, parents.shape[1] + 1) / 4, 4 * len(rows) // 5
+    ridges = [strength * ranks**power for power in (1, 3) for strength in STRENGTHS]
     lengths = np.linalg.norm(rows[:cut], axis=0)
     scaled = rows / np.where(lengths > 0, lengths, np.inf)
     fitted, tested = _families(scaled[:cut], members), _families(scaled[cut:], members)
     if not tested.any():
-        return np.asarray(STRENGTHS[-1] * ranks)
+        return np.asarray(ridges[-1])
 
-    def loss(strength: float) -> float:
-        slopes, residuals = solve_families(fitted, used, strength * ranks)
+    def loss(ridge: Floats) -> float:
+        slopes, residuals = solve_families(fitted, used, ridge)
         weights = np.hstack([np.ones_like(own), -slopes])
         squares = np.einsum("ja,jab,jb->j", weights, tested, weights) / residuals
         return float(np.log(residuals).mean() + np.log(max(squares.mean(), 1e-300)))
 
-    return np.asarray(min(STRENGTHS, key=loss) * ranks)
+    return np.asarray(min(ridges, key=loss))
 
 
 def fading_regressions(rows: Floats, parents: Indices) -> Regressions:
