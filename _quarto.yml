@@ -86,6 +86,7 @@ website:
               - 730_tapers.ipynb
               - 740_kronecker_products.ipynb
               - 750_blending.ipynb
+              - 770_related_groups.ipynb
               - 800_missing_values.ipynb
               - 840_forecasts.ipynb
               - 850_believing_the_data.ipynb
@@ -93,6 +94,7 @@ website:
         contents:
           - guides/messy_data.ipynb
           - guides/known_structure.ipynb
+          - guides/related_groups.ipynb
           - guides/large_data.ipynb
           - guides/stacks_and_complex_data.ipynb
           - guides/other_libraries.ipynb
@@ -117,6 +119,7 @@ website:
             contents:
               - evidence/real_tables.ipynb
               - evidence/structure.ipynb
+              - evidence/groups.ipynb
               - evidence/gaps.ipynb
               - evidence/forecasts.ipynb
               - evidence/accuracy.ipynb
@@ -251,8 +254,13 @@ website:
               - internals/forecast/universe.ipynb
           - section: Estimators for real data (adaptive)
             contents:
-              - internals/adaptive/discriminant.ipynb
               - internals/adaptive/auto.ipynb
+              - internals/adaptive/pool.ipynb
+              - internals/adaptive/population.ipynb
+              - internals/adaptive/grouped_rows.ipynb
+              - internals/adaptive/group.ipynb
+              - internals/adaptive/auto_rule.ipynb
+              - internals/adaptive/discriminant.ipynb
               - internals/adaptive/dynamic.ipynb
           - section: Simulation studies (study)
             contents:

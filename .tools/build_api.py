@@ -31,9 +31,9 @@ TOPICS = {
     ),
 }
 # These open their pages, in this order. The other names follow as their `__all__` lists them.
-FIRST = """AutoShrinkage DynamicShrinkage NonlinearShrinkage RobustShrinkage CorrelatedShrinkage
-CERNN CNR Grid Positions ShrinkagePCA ShrinkageDiscriminant quest quest_jacobian
-estimate_spectrum monte_carlo simulate SpectralEstimator""".split()  # noqa: SIM905
+FIRST = """AutoShrinkage GroupShrinkage DynamicShrinkage NonlinearShrinkage RobustShrinkage
+CorrelatedShrinkage CERNN CNR Grid Positions ShrinkagePCA ShrinkageDiscriminant quest
+quest_jacobian estimate_spectrum monte_carlo simulate SpectralEstimator""".split()  # noqa: SIM905
 
 INTRODUCTION = """\
 These names, their arguments and [the command's](../guides/command_line.ipynb) flags keep working \

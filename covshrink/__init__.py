@@ -11,6 +11,7 @@ it is there to be read, and may change between releases.
 from .adaptive.auto import AutoShrinkage
 from .adaptive.discriminant import ShrinkageDiscriminant
 from .adaptive.dynamic import DynamicShrinkage
+from .adaptive.group import GroupShrinkage
 from .core.arguments import DataWarning
 from .core.base import SpectralEstimator
 from .core.engine import engine
@@ -51,6 +52,7 @@ __all__ = [
     "ExponentialDecay",
     "Exposures",
     "Grid",
+    "GroupShrinkage",
     "NonlinearShrinkage",
     "Positions",
     "RobustShrinkage",

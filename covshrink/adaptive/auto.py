@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['AutoShrinkage']
+__all__ = ['threads_for', 'generator', 'AutoShrinkage']
 
 # %% ../../nbs/internals/adaptive/auto.ipynb #81366954
 from collections.abc import Callable, Iterator
@@ -54,6 +54,18 @@ from ..structured.known import matched
 
 # %% ../../nbs/internals/adaptive/auto.ipynb #a352fc8b
 _THREADS_PAY = 5e7  # multiplications in a sample covariance: about 250 columns of 800 rows
+
+
+def threads_for(values: Floats) -> Any:
+    "A context with as many BLAS threads as pay for a table like `values`."
+    return BLAS.one_thread() if values.size * min(values.shape) < _THREADS_PAY else nullcontext()
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    "For the draws of missing cells."
+    if random_state is None:
+        return np.random.default_rng()
+    return np.random.default_rng(random_source(random_state).randint(2**31))
 
 
 def _kept_rows(values: Floats, sample_weight: ArrayLike | None) -> tuple[Indices, Floats | None]:
@@ -248,9 +260,7 @@ class AutoShrinkage(SpectralEstimator):
         """
         self._check_parameters()
         check_flag("progress", self.progress)
-        rng = np.random.default_rng()
-        if self.random_state is not None:
-            rng = np.random.default_rng(random_source(self.random_state).randint(2**31))
+        rng = generator(self.random_state)
         supplied, table = checked_candidates(self.candidates), as_table(X)
         given, structures = table.rows(allow_nan=True), matched(self.structure, table)
         kept, weights = _kept_rows(given, sample_weight)
@@ -271,9 +281,7 @@ class AutoShrinkage(SpectralEstimator):
         splits = requested_splits(self.cv, given, y, groups, kept)
         target = None if self.target is None else as_target(self.target, table, allow_singular=True)
         options = self.assume_centered or dof is not None, self.standardize, self.null_space
-        small = values.size * min(values.shape) < _THREADS_PAY
-        threads = BLAS.one_thread() if small else nullcontext()
-        with threads, quiet() as held, _progress(self.progress) as tick:
+        with threads_for(values), quiet() as held, _progress(self.progress) as tick:
             recipe = Recipe(
                 replace(table, values=values),
                 weights,

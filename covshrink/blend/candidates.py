@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Matrix', 'Candidate', 'LocalModel', 'WIDEST_DENSE', 'MIXED_UNITS', 'SAFE', 'FILTERED', 'RESERVED', 'Menu', 'Prepared',
            'plain', 'standardized', 'robust', 'robust_standardized', 'residual_scaled', 'prewhitened',
-           'prewhitened_standardized', 'dense', 'squared', 'eighth_power', 'neighbours', 'neighbour_root', 'diagonal',
-           'identity', 'floor', 'toward', 'built_in']
+           'prewhitened_standardized', 'dense', 'squared', 'eighth_power', 'neighbours_beside', 'neighbours',
+           'neighbour_root', 'diagonal', 'identity', 'floor', 'toward', 'built_in']
 
 # %% ../../nbs/internals/blend/candidates.ipynb #44732cff
 from collections.abc import Callable
@@ -165,12 +165,16 @@ def eighth_power(data: Prepared) -> Floats:
     return _on_correlations(lambda R: np.square(R * R), data["squared"])
 
 
-def neighbours(data: Prepared) -> Floats:
+def neighbours_beside(cautious: str, data: Prepared) -> Floats:
     weights = np.ones(len(data.rows.values)) if data.rows.weights is None else data.rows.weights
     count = weights.sum() ** 2 / (weights @ weights)
-    shrunk = dense(data["residual_scaled"])
+    shrunk = dense(data[cautious])
     shrunk = shrunk / np.outer(*[np.sqrt(shrunk.diagonal())] * 2)
     return _on_correlations(lambda R: neighbour_covariance(R, count, shrunk), data.sample)
+
+
+def neighbours(data: Prepared) -> Floats:
+    return neighbours_beside("residual_scaled", data)
 
 
 def neighbour_root(data: Prepared) -> Root:

@@ -26,7 +26,7 @@ from covshrink.blend.candidates import (
     toward,
 )
 from .coordinates import Standardized
-from .held_out import decomposed, diagonal_plus_low_rank
+from .held_out import balanced, diagonal_plus_low_rank
 from ..core.arguments import Floats, Indices
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import computed_once
@@ -57,8 +57,7 @@ from covshrink.structured.tapers import (
 def toward_candidate(name: str, data: Prepared) -> Matrix:
     target = data[name]
     if not isinstance(target, Eigensystem):
-        size = np.sqrt(target.diagonal())
-        return toward(Target(replace(decomposed(target / np.outer(size, size)), scale=size)), data)
+        return toward(Target(balanced(target)), data)
     white, scale = data.shrunk_toward(Target(target)), np.asarray(target.scale)
     basis = np.hstack([scale[:, None] * target.vectors, target.unwhiten(white.vectors.T).T])
     extra = np.append(white.rest * (target.values - target.rest), white.values - white.rest)

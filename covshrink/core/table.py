@@ -260,6 +260,8 @@ def _is_a_covariance(values: Any) -> bool:
 # %% ../../nbs/internals/core/table.ipynb #24954c64
 def as_table(X: Any, min_rows: int = 2) -> Table:
     "`X` as a `Table`, or an error that says why it is not one."
+    if isinstance(X, Table):
+        return X
     if isinstance(X, np.ndarray):
         table = _from_array(X)
     elif is_a(X, "pandas", "DataFrame"):

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..blend.candidates import WIDEST_DENSE
 from ..blend.coordinates import restored
-from ..blend.held_out import decomposed
+from ..blend.held_out import balanced, decomposed
 from ..blend.recipe import Fit, Recipe
 from ..blend.splits import DEFAULT_FOLDS, Splits, renumbered
 from ..core.arguments import Floats, Indices
-from .conditional import Gaps, condition
+from .conditional import completed
 from .given_observed import with_marginal
 from .stochastic_em import constant_columns, stochastic_em
 
@@ -60,13 +60,6 @@ def _recipe_for(level: Level, recipe: Recipe, values: Floats) -> Recipe:
     return replace(recipe, table=table, weights=weights, splits=splits, supplied=supplied)
 
 # %% ../../nbs/internals/gaps/histories.ipynb #b34eb862
-def _completed(values: Floats, mean: Floats, C: Floats, rng: Any) -> Floats:
-    size, gaps = np.sqrt(C.diagonal()), Gaps.of(values)
-    system = replace(decomposed(C / np.outer(size, size)), scale=size)
-    given = condition(system, values - mean, gaps, rng.standard_normal(gaps.mask.sum()))
-    return np.where(gaps.mask, mean + given.filled + given.noise, values)
-
-
 def fit_with_gaps(recipe: Recipe, rng: Any) -> Fit:
     "The blend for the table of `recipe`, in which every row has some value."
     values, observed = recipe.table.values, ~np.isnan(recipe.table.values)
@@ -84,7 +77,7 @@ def fit_with_gaps(recipe: Recipe, rng: Any) -> Fit:
         if long.any():
             law = with_marginal(*law, long, mean[long], C[np.ix_(long, long)])
         (mean, C), long = law, level.columns & ~constant
-    blender = recipe.blender(_completed(values, mean, C, rng))
+    blender = recipe.blender(completed(values, mean, balanced(C), rng))
     active, units = blender.table.active, blender.table.units
     blend = decomposed(C[np.ix_(active, active)] / np.outer(units, units))
     settled, rounds = all(fit.settled for fit in fits), sum(max(fit.rounds, 1) for fit in fits)
