@@ -18,11 +18,15 @@ from scipy.special import log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .auto import generator
+from .auto_rule import AutoRule, fit_auto_rule
+from .pool import observed_mean
 from ..core.arguments import Floats, Indices, check_flag, check_option
 from ..core.base import LazyEstimator
 from ..core.lazy import computed_once
 from ..core.moments import moments_of
 from ..core.sample import SampleSpectrum, sample_spectrum
+from ..core.state import Release
 from ..core.table import Table, as_table, remember_columns
 from ..penalized.class_weights import choose_weights
 from ..penalized.gaussians import Gaussians, by_row_blocks, floored_variance
@@ -38,7 +42,7 @@ from covshrink.penalized.subsample import (
 )
 from ..penalized.supplied import Supplied, fit_supplied
 from ..penalized.validation import Folds, count_folds, random_source, split_rows
-from ..structured.known import narrowed
+from ..structured.known import matched, narrowed
 
 # %% ../../nbs/internals/adaptive/discriminant.ipynb #5761a0fa
 SCALE_LIMIT = 1e140  # beyond this or its inverse, sums of squares overflow or underflow
@@ -46,7 +50,10 @@ SCALE_LIMIT = 1e140  # beyond this or its inverse, sums of squares overflow or u
 
 def class_means(rows: Floats, labels: Indices) -> Floats:
     "The mean of each class, a row each; `labels` count from 0."
-    return np.array([rows[labels == k].mean(axis=0) for k in range(labels.max() + 1)])
+    members = [rows[labels == k] for k in range(labels.max() + 1)]
+    if np.isnan(rows).any():
+        return np.array([observed_mean(own, observed_mean(rows, 0)) for own in members])
+    return np.array([own.mean(axis=0) for own in members])
 
 
 def scaled_sample(table: Table, labels: Indices) -> SampleSpectrum:
@@ -106,18 +113,23 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
 
     Parameters:
 
-    - `kind` (str): `"quadratic"` for a covariance a class; `"linear"` for one, of the pooled
-      residuals.
-    - `standardize` (bool): divide each column by its deviation within the classes first.
+    - `kind` (str): `"auto"` is the one to try first. It moves between a linear and a quadratic
+      rule by held-out classification, calibrates its probabilities, and takes NaN. It is the
+      slowest, and stays linear when there are over 1000 columns and fewer rows. `"quadratic"` has
+      a covariance for each class; `"linear"` has one, of the pooled residuals.
+    - `standardize` (bool): make the rule independent of the columns' units.
     - `covariance_estimator` (estimator or None): None for CERNN, with penalties chosen by
       cross-validated misclassification. Otherwise any object whose `fit(X)` sets `covariance_`,
-      such as `AutoShrinkage()` or `CERNN(penalty=5)`; it is cloned, and tunes itself.
+      such as `AutoShrinkage()` or `CERNN(penalty=5)`; it is cloned, and tunes itself. Not for
+      `"auto"`, which uses `GroupShrinkage`.
+    - `structure` (structure, list or None): for `"auto"`, what you know about the columns, as in
+      `AutoShrinkage`.
     - `priors` (list of floats or None): the classes' probabilities, in sorted order; by default,
       their proportions in `y`.
     - `cv` (int, splitter or list of splits): a number of stratified folds, or the (train, test)
       indices. The default, 5, falls to the number of rows if there are fewer.
     - `random_state` (int, generator or None): shuffles the rows before they are dealt into
-      folds. None keeps their order.
+      folds. None keeps their order. `"auto"` always keeps it, and seeds its draws of missing cells.
 
     Fitted attributes:
 
@@ -126,7 +138,8 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
       Predictions do not need them, and ignore constant columns.
     - `penalties_` (array): each class's CERNN penalty, for the scaled columns if `standardize`.
     - `cv_error_` (float): the held-out error rate of those penalties, a little optimistic since
-      it chose them. Both are None with a `covariance_estimator`.
+      it chose them. Both are None with a `covariance_estimator`, and the first with `"auto"`.
+    - `rule_weights_` (dict or None): for `"auto"`, the multiple of each rule's scores.
     - `n_features_in_` (int), `feature_names_in_` (array): the columns, as in scikit-learn.
 
     Example:
@@ -135,7 +148,7 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
     >>> from sklearn.datasets import load_wine
     >>> from covshrink import ShrinkageDiscriminant
     >>> X, y = load_wine(return_X_y=True)
-    >>> model = ShrinkageDiscriminant().fit(X[::5], y[::5])  # a dozen rows a class, 13 columns
+    >>> model = ShrinkageDiscriminant("auto").fit(X[::5], y[::5])  # a dozen rows a class
     >>> model.predict(X[[1, 101, 171]]).tolist()
     [0, 1, 2]
 
@@ -148,40 +161,77 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
         standardize: bool = True,
         *,
         covariance_estimator: Any = None,
+        structure: Any = None,
         priors: Any = None,
         cv: Any = 5,
         random_state: Any = None,
     ) -> None:
         self.kind, self.standardize = kind, standardize
         self.covariance_estimator, self.priors = covariance_estimator, priors
-        self.cv, self.random_state = cv, random_state
+        self.structure, self.cv, self.random_state = structure, cv, random_state
+
+    def _upgrade(self, state: dict[str, Any], release: Release) -> None:
+        state.setdefault("structure", None)
+        if "classes_" in state:
+            state.setdefault("rule_weights_", None)
+        super()._upgrade(state, release)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.kind == "auto"
+        return tags
 
     def fit(self, X: Any, y: Any, *, groups: Any = None) -> Self:
         "Learn the classes `y` of the rows of `X`. `groups` go to the splitter in `cv`."
-        check_option("kind", self.kind, ("quadratic", "linear"))
+        self._check_parameters()
+        table, other = as_table(X), self.covariance_estimator
+        rows = table.rows(allow_nan=self.kind == "auto")
+        classes, labels = encoded(y, len(rows))
+        priors = checked_priors(self.priors, np.bincount(labels))
+        folds = self._folds(rows, labels, groups)
+        self._model: Gaussians | Supplied | AutoRule
+        self.penalties_: Floats | None
+        self.cv_error_: float | None
+        self.rule_weights_: dict[str, float] | None
+        if self.kind == "auto":
+            self._model = rule = self._auto_rule(table, labels, priors, folds)
+            self.penalties_, self.cv_error_, self.rule_weights_ = (
+                None,
+                rule.error,
+                dict(rule.weights),
+            )
+        else:
+            sample = scaled_sample(table, labels) if self.standardize else sample_spectrum(table)
+            if other is None:
+                tuned = self._tuned(sample, rows, labels, priors, folds)
+                self._model, self.penalties_, self.cv_error_ = tuned
+            else:
+                other = narrowed(other, table, sample.vectors.any(axis=1))
+                self._model = fit_supplied(other, self.kind, table, sample, labels, classes)
+                self.penalties_ = self.cv_error_ = None
+            self.rule_weights_ = None
+        self.classes_, self.priors_, self.means_ = classes, priors, class_means(rows, labels)
+        remember_columns(self, table)
+        return self
+
+    def _check_parameters(self) -> None:
+        check_option("kind", self.kind, ("quadratic", "linear", "auto"))
         check_flag("standardize", self.standardize)
         other = self.covariance_estimator
         if other is not None and (isinstance(other, type) or not hasattr(other, "fit")):
             raise ValueError(f"covariance_estimator must be an object with fit; got {other!r}.")
-        table = as_table(X)
-        rows = table.rows()
-        classes, labels = encoded(y, len(rows))
-        priors = checked_priors(self.priors, np.bincount(labels))
-        folds = self._folds(rows, labels, groups)
-        sample = scaled_sample(table, labels) if self.standardize else sample_spectrum(table)
-        self._model: Gaussians | Supplied
-        self.penalties_: Floats | None
-        self.cv_error_: float | None
-        if other is None:
-            tuned = self._tuned(sample, rows, labels, priors, folds)
-            self._model, self.penalties_, self.cv_error_ = tuned
-        else:
-            other = narrowed(other, table, sample.vectors.any(axis=1))
-            self._model = fit_supplied(other, self.kind, table, sample, labels, classes)
-            self.penalties_ = self.cv_error_ = None
-        self.classes_, self.priors_, self.means_ = classes, priors, class_means(rows, labels)
-        remember_columns(self, table)
-        return self
+        if other is not None and self.kind == "auto":
+            raise ValueError("kind='auto' makes its own estimates. Drop covariance_estimator.")
+        if self.structure is not None and self.kind != "auto":
+            raise ValueError("structure needs kind='auto'. Or give it to a covariance_estimator.")
+
+    def _auto_rule(self, table: Table, labels: Indices, priors: Floats, folds: Folds) -> AutoRule:
+        count = count_folds(self.cv, len(labels), DEFAULT_FOLDS)  # if so, it makes its own
+        rng = generator(0 if self.random_state is None else self.random_state)
+        structures = matched(self.structure, table)
+        return fit_auto_rule(
+            table, labels, priors, count or folds, structures, self.standardize, rng
+        )
 
     def _folds(self, rows: Floats, labels: Indices, groups: Any) -> Folds:
         if (count := count_folds(self.cv, len(rows), DEFAULT_FOLDS)) is None:
@@ -217,7 +267,8 @@ class ShrinkageDiscriminant(ClassifierMixin, LazyEstimator):
 
     def _scores(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return by_row_blocks(self, X, self._model.log_densities) + np.log(self.priors_)
+        gaps = isinstance(self._model, AutoRule)
+        return by_row_blocks(self, X, self._model.log_densities, gaps) + np.log(self.priors_)
 
     def predict(self, X: Any) -> Any:
         "The most probable class of each row."

@@ -57,7 +57,14 @@ class Pool:
     groups: list[Floats]  # with their gaps drawn from `model`
 
     @classmethod
-    def of(cls, table: Table, groups: list[Floats], structures: list[Matched], rng: Any) -> "Pool":
+    def of(
+        cls,
+        table: Table,
+        groups: list[Floats],
+        structures: list[Matched],
+        rng: Any,
+        standardize: bool = False,
+    ) -> "Pool":
         residuals = residuals_of(groups)
         if np.sum(~np.isnan(residuals).all(axis=1)) < 2 or not np.nan_to_num(residuals).any():
             raise ValueError(
@@ -69,8 +76,8 @@ class Pool:
         eps = table.eps * (1 + np.abs(mean) / np.where(size > 0, size, np.inf))  # of the offset
         table = Table(residuals, table.columns, eps)
         model = AutoShrinkage(random_state=rng.integers(2**31), assume_centered=True)
-        model.set_params(structure=structures).fit(table)
-        options = DEFAULT_FOLDS, None, {}, True, False, "floor", lambda: None
+        model.set_params(structure=structures, standardize=standardize).fit(table)
+        options = DEFAULT_FOLDS, None, {}, True, standardize, "floor", lambda: None
         drawn = [completed(X, observed_mean(X, mean), model._invertible, rng) for X in groups]
         return cls(model, mean, Recipe(table, None, *options, structures), drawn)
 

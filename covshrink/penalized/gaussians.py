@@ -69,10 +69,12 @@ class Gaussians(Stored):
         return np.stack([self.system(k).dense(a) for k in range(count)])
 
 
-def by_row_blocks(estimator: Any, X: Any, method: Callable[[Floats], Floats]) -> Floats:
+def by_row_blocks(
+    estimator: Any, X: Any, method: Callable[[Floats], Floats], allow_nan: bool = False
+) -> Floats:
     "`method` of the rows of `X`, a block at a time, if its columns are those of `estimator`."
     table = matching_table(estimator, X)
-    return np.concatenate([method(table.rows(block)) for block in table.blocks()])
+    return np.concatenate([method(table.rows(block, allow_nan)) for block in table.blocks()])
 
 # %% ../../nbs/internals/penalized/gaussians.ipynb #6666bdc7
 MOST_HALVINGS = 20.0  # the floor stops at a millionth of the typical variance
