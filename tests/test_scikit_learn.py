@@ -25,7 +25,16 @@ FRAME = pd.DataFrame(X, columns=list("abcdefgh"))
 
 def test_these_are_all_the_estimators():
     public = {n for n in covshrink.__all__ if hasattr(getattr(covshrink, n), "get_params")}
-    assert public == {*ESTIMATORS, "DynamicShrinkage", "SpectralEstimator"}
+    assert public == {*ESTIMATORS, "DynamicShrinkage", "GroupShrinkage", "SpectralEstimator"}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "estimator", [covshrink.GroupShrinkage(), covshrink.ShrinkageDiscriminant("auto")], ids=str
+)
+def test_check_the_estimators_for_groups(estimator):
+    results = estimator_checks.check_estimator(estimator)
+    assert sum(result["status"] == "passed" for result in results) > 30
 
 
 @every

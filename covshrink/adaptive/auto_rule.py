@@ -15,7 +15,7 @@ from scipy.special import log_softmax
 
 from .auto import threads_for
 from .pool import Pool, observed_mean, residuals_of
-from .population import Group, fit_population, folds_within
+from .population import fit_population, folds_within, groups_in
 from ..blend.held_out import balanced, diagonal_plus_low_rank
 from ..core.arguments import Floats, Indices, quiet, warn
 from ..core.eigensystem import Eigensystem
@@ -137,8 +137,8 @@ class _Classes:
     def without_fold(self, parts: list[Floats]) -> Rules:
         own = []
         if self.models:
-            each = zip(parts, self.pool.others(parts), self.models, strict=True)
-            own = [Group(self.population, X, T).estimate(model.blend_) for X, T, model in each]
+            each = zip(groups_in(self.population, self.pool, parts), self.models, strict=True)
+            own = [group.estimate(model.blend_) for group, model in each]
         return rules_for(parts, self.pool.system(parts), own)
 
     def held_out(

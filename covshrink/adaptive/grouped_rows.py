@@ -12,6 +12,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..core.arguments import Indices
 from ..core.table import Table, as_table
@@ -72,7 +73,7 @@ def _holds_tables(X: Any) -> bool:
 
 def grouped(X: Any, y: Any) -> Grouped:
     "The arguments of `GroupShrinkage.fit`."
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not sparse.issparse(X):
         X, y = list(X.values()), list(X) if y is None else y
     if _holds_tables(X):
         tables = [as_table(part, min_rows=1) for part in X]

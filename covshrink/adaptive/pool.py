@@ -15,9 +15,11 @@ import numpy as np
 from .auto import AutoShrinkage
 from ..blend.coordinates import restored
 from ..blend.recipe import Recipe
+from ..blend.related import evening_factors
 from ..blend.splits import DEFAULT_FOLDS
 from ..core.arguments import Floats, quiet
 from ..core.eigensystem import Eigensystem
+from ..core.lazy import computed_once
 from ..core.table import Table
 from ..gaps.conditional import completed
 from ..penalized.supplied import recursive_residuals
@@ -45,6 +47,11 @@ def residuals_of(groups: list[Floats]) -> Floats:
 
 # %% ../../nbs/internals/adaptive/pool.ipynb #ab0a424c
 _MOST_REFITS = 10
+
+
+def _evened(groups: list[Floats]) -> list[Floats]:
+    factors = evening_factors(groups) if groups else []
+    return [X * f for X, f in zip(groups, factors, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -81,22 +88,34 @@ class Pool:
         drawn = [completed(X, observed_mean(X, mean), model._invertible, rng) for X in groups]
         return cls(model, mean, Recipe(table, None, *options, structures), drawn)
 
-    def system(self, groups: list[Floats]) -> Eigensystem:
-        "The same blend for other complete `groups`; the whole estimate, if they are too small."
+    def system(self, groups: list[Floats], weights: dict[str, float] | None = None) -> Eigensystem:
+        "The same blend for other complete `groups`; only its diagonal, if they are too small."
         residuals = residuals_of(groups or [self.mean[None]])
         if len(residuals) < 2 or not residuals.any():
-            return self.model._invertible
+            deviations = np.sqrt(self.model._invertible.variances())
+            return Eigensystem(np.eye(len(deviations), 1), np.ones(1), 1.0, scale=deviations)
         with quiet():  # the whole fit has reported on the columns
             blender = self.recipe.blender(residuals)
             local = self.model.local_model_ if blender.menu.local_models else None
-            blend = blender.blend(self.model.blend_, local)
+            blend = blender.blend(weights or self.model.blend_, local)
         return restored(blend, blender.table, "floor")
 
+    @computed_once
+    def _even_weights(self) -> dict[str, float]:
+        "Those of `model` allow for loud groups, and would be too cautious without them."
+        residuals = residuals_of(_evened(self.groups))
+        with quiet():
+            return self.recipe.choose(self.recipe.blender(residuals), rough=True).weights
+
+    def typical(self, groups: list[Floats]) -> Floats:
+        "Their pooled covariance, once no group is far louder than the rest."
+        return self.system(_evened(groups), self._even_weights).new_dense(1)
+
     def others(self, groups: list[Floats]) -> Iterator[Floats]:
-        "For each of `groups` in turn, a pooled covariance that has not seen it."
+        "For each of `groups` in turn, a typical covariance that has not seen it."
         count = min(len(groups), _MOST_REFITS)
         without = [
-            self.system([X for k, X in enumerate(groups) if k % count != left_out]).dense(1)
+            self.typical([X for k, X in enumerate(groups) if k % count != left_out])
             for left_out in range(count)
         ]
         return (without[k % count] for k in range(len(groups)))
