@@ -1142,6 +1142,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                'covshrink/core/rooted.py'),
                                        'covshrink.core.rooted.RootedSystem._inner': ( 'internals/core/rooted.html#rootedsystem._inner',
                                                                                       'covshrink/core/rooted.py'),
+                                       'covshrink.core.rooted.RootedSystem._scale': ( 'internals/core/rooted.html#rootedsystem._scale',
+                                                                                      'covshrink/core/rooted.py'),
                                        'covshrink.core.rooted.RootedSystem.block': ( 'internals/core/rooted.html#rootedsystem.block',
                                                                                      'covshrink/core/rooted.py'),
                                        'covshrink.core.rooted.RootedSystem.inverse_variances': ( 'internals/core/rooted.html#rootedsystem.inverse_variances',

@@ -37,7 +37,7 @@ def rules_for(groups: list[Floats], pooled: Eigensystem, own: list[Eigensystem])
     "From the classes' complete rows, the pooled estimate, and the classes' own if there are any."
     rules = {"linear": [pooled] * len(groups)}
     residuals = residuals_of(groups)
-    root = np.linalg.qr(residuals / np.sqrt(max(len(residuals), 1)), mode="r")
+    root: Any = np.linalg.qr(residuals / np.sqrt(max(len(residuals), 1)), mode="r")
     variances = np.sum(root**2, axis=0)
     variances = np.where(variances > 0, variances, 1 / pooled.inverse_variances())
     for name, ridge in _RIDGES.items():

@@ -50,8 +50,7 @@ _MOST_REFITS = 10
 
 
 def _evened(groups: list[Floats]) -> list[Floats]:
-    factors = evening_factors(groups) if groups else []
-    return [X * f for X, f in zip(groups, factors, strict=True)]
+    return groups and [X * f for X, f in zip(groups, evening_factors(groups), strict=True)]
 
 
 @dataclass(frozen=True)
@@ -84,9 +83,20 @@ class Pool:
         table = Table(residuals, table.columns, eps)
         model = AutoShrinkage(random_state=rng.integers(2**31), assume_centered=True)
         model.set_params(structure=structures, standardize=standardize).fit(table)
-        options = DEFAULT_FOLDS, None, {}, True, standardize, "floor", lambda: None
+        recipe = Recipe(
+            table,
+            weights=None,
+            splits=DEFAULT_FOLDS,
+            target=None,
+            supplied={},
+            assume_centered=True,
+            standardize=standardize,
+            null_space="floor",
+            tick=lambda: None,
+            structures=structures,
+        )
         drawn = [completed(X, observed_mean(X, mean), model._invertible, rng) for X in groups]
-        return cls(model, mean, Recipe(table, None, *options, structures), drawn)
+        return cls(model, mean, recipe, drawn)
 
     def system(self, groups: list[Floats], weights: dict[str, float] | None = None) -> Eigensystem:
         "The same blend for other complete `groups`; only its diagonal, if they are too small."

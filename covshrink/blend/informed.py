@@ -9,7 +9,7 @@ __all__ = ['toward_candidate', 'Places', 'Cells', 'factors', 'principal_factors'
 # %% ../../nbs/internals/blend/informed.ipynb #7c4e259e
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -117,7 +117,7 @@ class Places:
 
     def kernel(self, name: str, data: Prepared) -> Floats:
         size = np.sqrt(data.sample.diagonal())
-        return self.kernels[name] * np.outer(size, size)
+        return np.asarray(self.kernels[name] * np.outer(size, size))
 
 # %% ../../nbs/internals/blend/informed.ipynb #434b3a1b
 @dataclass
@@ -150,7 +150,10 @@ class Cells:
         return self._gathered(lag_averages(rows.T @ rows, self.shape, axis), data)
 
     def kronecker(self, data: Prepared) -> Floats:
-        return self._gathered(reduce(np.kron, self._factors(data)), data)
+        product, *others = self._factors(data)
+        for factor in others:
+            product = np.asarray(np.kron(product, factor))
+        return self._gathered(product, data)
 
     def root(self, data: Prepared) -> Root:
         matrix = kronecker_root(self._factors(data))[self.cells][:, self.cells]
@@ -175,7 +178,7 @@ _STANDS_OUT = 3  # times the lowest shrunk eigenvalue; those of noise come out n
 
 def principal_factors(data: Prepared) -> Eigensystem:
     shrunk = data.system("standardized")
-    count = min(np.sum(shrunk.values > _STANDS_OUT * shrunk.rest), len(shrunk.values) // 4)
+    count = min(int(np.sum(shrunk.values > _STANDS_OUT * shrunk.rest)), len(shrunk.values) // 4)
     leading = np.argsort(shrunk.values)[-max(count, 1) :]
     return _factor_model(np.asarray(shrunk.scale)[:, None] * shrunk.vectors[:, leading], data)
 
@@ -208,7 +211,7 @@ def _of_places(places: Places, kernels: bool) -> _Offer:
 def _of_grid(grid: Grid, cells: Indices) -> _Offer:
     points = np.column_stack(np.unravel_index(cells, grid.shape)).astype(np.float64)
     found, roots = _of_places(Places(points), kernels=False)
-    on_grid, axes = Cells(grid.shape, cells), np.flatnonzero(np.greater(grid.shape, 1))
+    on_grid, axes = Cells(grid.shape, cells), [k for k, size in enumerate(grid.shape) if size > 1]
     found |= {f"lags_{axis}": partial(on_grid.lags, axis) for axis in axes}
     if len(axes) > 1 and max(grid.shape) <= _LONGEST_AXIS:
         found["kronecker"], roots["kronecker"] = on_grid.kronecker, on_grid.root

@@ -9,6 +9,7 @@ __all__ = ['rescaled', 'borrowing', 'independence', 'for_size', 'Relative', 'nea
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def evening_factors(groups: list[Floats]) -> Floats:
     deviations = np.array([np.std(X - X[0], axis=0) for X in groups])
     dof = np.array([[max(len(X) - 1, 1)] for X in groups])
     logs = np.ma.log(deviations * np.sqrt(1 + 1 / dof))
-    excess = logs - np.ma.median(logs, axis=0)
-    overall, allowed = np.ma.median(excess, axis=1)[:, None], np.log(2) + 3 / np.sqrt(2 * dof)
+    median: Any = np.ma.median  # it skips the constant columns, whose logarithms are masked
+    excess = logs - median(logs, axis=0)
+    overall, allowed = median(excess, axis=1)[:, None], np.log(2) + 3 / np.sqrt(2 * dof)
     kept = np.ma.clip(excess - overall, -allowed, allowed)
     return np.asarray(np.exp((kept - excess).filled(0)))

@@ -60,6 +60,11 @@ class RootedSystem(Eigensystem):
 
     root: Root = field(kw_only=True)
 
+    @property
+    def _scale(self) -> Floats:
+        assert self.scale is not None
+        return self.scale
+
     def _inner(self) -> Eigensystem:
         "R alone."
         return Eigensystem(self.vectors, self.values, self.rest, self.empty, self.empty_value)
@@ -68,12 +73,11 @@ class RootedSystem(Eigensystem):
         return self.times_power(self.root.innovations(self._over_scale(rows)), -0.5)
 
     def unwhiten(self, rows: Floats) -> Floats:
-        return self.root.solve(self.times_power(rows, 0.5)) * np.asarray(self.scale)
+        return self.root.solve(self.times_power(rows, 0.5)) * self._scale
 
     def times(self, rows: Floats) -> Floats:
-        scale = np.asarray(self.scale)
-        inside = self.times_power(self.root.solve(rows * scale, transposed=True), 1)
-        return self.root.solve(inside) * scale
+        inside = self.times_power(self.root.solve(rows * self._scale, transposed=True), 1)
+        return self.root.solve(inside) * self._scale
 
     def solve(self, rows: Floats) -> Floats:
         inside = self.times_power(self.root.innovations(self._over_scale(rows)), -1)
@@ -99,7 +103,7 @@ class RootedSystem(Eigensystem):
         for _, axes in unit_rows(np.arange(p), p):
             weights = self.root.solve(axes, transposed=True)  # of the innovations in each column
             variances.append(np.sum(weights * self.times_power(weights, 1), axis=1))
-        return np.concatenate(variances) * np.asarray(self.scale) ** 2
+        return np.asarray(np.concatenate(variances) * self._scale**2)
 
     def inverse_variances(self) -> Floats:
         L = self.root.matrix
@@ -109,7 +113,7 @@ class RootedSystem(Eigensystem):
             diagonal += (L.T @ self.empty).power(2).sum(axis=1) * (
                 1 / self.empty_value - 1 / self.rest
             )
-        return np.asarray(diagonal / np.asarray(self.scale) ** 2)
+        return np.asarray(diagonal / self._scale**2)
 
 # %% ../../nbs/internals/core/rooted.ipynb #21fd0128
 def _with_root(system: Eigensystem, root: Root) -> RootedSystem:

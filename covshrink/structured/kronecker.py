@@ -6,6 +6,8 @@
 __all__ = ['flip_flop']
 
 # %% ../../nbs/740_kronecker_products.ipynb #f11973e5
+from typing import Any
+
 import numpy as np
 
 from ..core.arguments import Floats
@@ -31,7 +33,7 @@ def _factor(folded: Floats, axis: int) -> Floats:
 def flip_flop(rows: Floats, shape: tuple[int, ...], rounds: int = 5) -> list[Floats]:
     "A covariance for each axis, whose Kronecker product is that of the centred `rows`."
     white = rows.reshape(-1, *shape)
-    roots = [np.eye(length) for length in shape]
+    roots: list[Any] = [np.eye(length) for length in shape]
     for _ in range(rounds):
         for axis in range(len(shape)):
             coloured = _along(roots[axis], white, axis)  # still white along the other axes

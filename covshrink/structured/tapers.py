@@ -43,4 +43,5 @@ def lag_averages(S: Floats, shape: tuple[int, ...], axis: int) -> Floats:
     blocks = np.moveaxis(S.reshape(shape + shape), both, (0, 1))
     sums = np.array([np.trace(blocks, lag) for lag in range(1 - length, length)])
     lags = np.arange(length) - np.arange(length)[:, None]
-    return np.moveaxis(sums[lags + length - 1] / length, (0, 1), both).reshape(S.shape)
+    averages: Floats = sums[lags + length - 1] / length
+    return np.moveaxis(averages, (0, 1), both).reshape(S.shape)
