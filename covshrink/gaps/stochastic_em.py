@@ -194,6 +194,7 @@ _UNIT_FREE = {
     "prewhitened": "prewhitened_standardized",
     "robust": "robust_standardized",
     "identity": "diagonal",
+    "principal_factors": "standardized",  # else a large row's draws become a factor, and grow
 }
 _FIRST_WEIGHTS = {"standardized": 0.95, "diagonal": 0.05}
 _CHOOSE_AT = (2, 7, 15, 31, 63)
