@@ -2817,6 +2817,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'covshrink/structured/nearest.py')},
             'covshrink.structured.neighbours': { 'covshrink.structured.neighbours.Regressions': ( 'sparse_precision.html#regressions',
                                                                                                   'covshrink/structured/neighbours.py'),
+                                                 'covshrink.structured.neighbours.Regressions.families': ( 'sparse_precision.html#regressions.families',
+                                                                                                           'covshrink/structured/neighbours.py'),
                                                  'covshrink.structured.neighbours.Regressions.precision': ( 'sparse_precision.html#regressions.precision',
                                                                                                             'covshrink/structured/neighbours.py'),
                                                  'covshrink.structured.neighbours.Regressions.root': ( 'sparse_precision.html#regressions.root',

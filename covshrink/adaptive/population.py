@@ -31,7 +31,7 @@ from covshrink.blend.search import (
     wildest_plausible,
 )
 from ..blend.size import Band
-from ..blend.splits import DEFAULT_FOLDS, automatic_splits
+from ..blend.splits import automatic_splits
 from ..core.arguments import EPS, Floats, Indices
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import computed_once, forget_computed
@@ -88,6 +88,9 @@ class Population(Stored):
         return balanced(C)
 
 # %% ../../nbs/internals/adaptive/population.ipynb #5f381c66
+_FOLDS = 3  # fewer than for one table, since the groups share their weights
+
+
 def folds_within(values: Floats, count: int) -> Folds:
     "Up to `count` folds of one group's complete rows, each of which leaves some spread."
     centred = Rows(values - observed_mean(values, 0), np.full(values.shape[1], EPS))
@@ -131,7 +134,7 @@ class Group:
 
     @computed_once
     def folds(self) -> Folds:
-        return folds_within(self.rows.values, DEFAULT_FOLDS)
+        return folds_within(self.rows.values, _FOLDS)
 
     def _split(self, train: Indices, test: Indices, names: list[str]) -> Split:
         rows, mean = part_of(self.rows, train)
@@ -229,7 +232,7 @@ def with_shared_weights(
     every = [(g, k) for g, group in enumerate(groups) for k in range(len(group.folds))]
     if not every:
         return population
-    count = np.clip(_MOST_ENTRIES // len(population.active) ** 2, DEFAULT_FOLDS, _MOST_FOLDS)
+    count = np.clip(_MOST_ENTRIES // len(population.active) ** 2, _FOLDS, _MOST_FOLDS)
     chosen = [every[i] for i in np.unique(np.linspace(0, len(every) - 1, count).astype(int))]
     folds: list[HeldOut] = [groups[g].split(k).held_out for g, k in chosen]
     fit = fit_weights(folds, _TOLERANCE)

@@ -24,16 +24,28 @@ class Regressions(NamedTuple):
     slopes: Floats  # p × m
     residuals: Floats  # the diagonal of D
 
+    def families(self) -> tuple[Indices, Floats]:
+        "Each column followed by its parents, and the entries of its row of L in those places."
+        own = np.arange(len(self.parents))
+        return np.column_stack([own, self.parents]), np.column_stack(
+            [np.ones(len(own)), -self.slopes]
+        )
+
     def root(self) -> sparse.csr_array:
         "L, with the columns in their original order."
-        p, m = self.parents.shape
-        entries = self.slopes.ravel(), (np.repeat(np.arange(p), m), self.parents.ravel())
-        return sparse.eye_array(p, format="csr") - sparse.csr_array(entries, shape=(p, p))
+        members, entries = self.families()
+        rows = np.repeat(members[:, 0], members.shape[1])
+        return sparse.csr_array(
+            (entries.ravel(), (rows, members.ravel())), shape=(len(members),) * 2
+        )
 
     def precision(self) -> Floats:
-        "Equation (2)."
-        L = self.root()
-        return np.asarray((L.T @ (sparse.diags_array(1 / self.residuals) @ L)).toarray())
+        "Equation (2), as a sum over the rows of L."
+        members, entries = self.families()
+        terms = entries[:, :, None] * entries[:, None, :] / self.residuals[:, None, None]
+        P = np.zeros((len(members),) * 2)
+        np.add.at(P, (members[:, :, None], members[:, None, :]), terms)
+        return P
 
 # %% ../../nbs/710_sparse_precision.ipynb #6cf8603b
 TINY = 1e-10  # of a variance: far below any real innovation, and far above rounding error
@@ -95,8 +107,9 @@ def forward_selection(R: Floats, pool: Indices, n: float, most: int = 8) -> Indi
 # %% ../../nbs/710_sparse_precision.ipynb #8b0779de
 def with_caution(model: Regressions, shrunk: Floats) -> Regressions:
     "`model`, with no innovation unusually small beside its variance under `shrunk`."
-    L = model.root()
-    cautious = L.multiply(L @ shrunk).sum(axis=1)
+    members, entries = model.families()
+    among = shrunk[members[:, :, None], members[:, None, :]]
+    cautious = np.einsum("ja,jab,jb->j", entries, among, entries)
     typical = np.median(model.residuals / np.maximum(cautious, TINY))
     return model._replace(residuals=np.maximum(model.residuals, typical * cautious))
 
