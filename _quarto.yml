@@ -256,6 +256,7 @@ website:
             contents:
               - internals/adaptive/auto.ipynb
               - internals/adaptive/pool.ipynb
+              - internals/adaptive/member.ipynb
               - internals/adaptive/population.ipynb
               - internals/adaptive/grouped_rows.ipynb
               - internals/adaptive/group.ipynb

@@ -13,9 +13,12 @@ from sklearn.model_selection import GroupKFold
 
 from covshrink import (
     AutoShrinkage,
+    Blocks,
     DataWarning,
+    Exposures,
     Grid,
     GroupShrinkage,
+    Positions,
     ShrinkageDiscriminant,
 )
 
@@ -76,6 +79,12 @@ def test_many_tiny_groups_give_the_right_size(size):
     found = GroupShrinkage().fit(draw([size] * 60)).covariances_
     assert np.mean([kl_loss(C, COMMON) for C in found]) < 0.15
     assert np.median(found.trace(axis1=1, axis2=2)) == pytest.approx(COMMON.trace(), rel=0.15)
+
+
+def test_the_order_of_many_groups_makes_no_pattern():
+    (X,) = draw([20])
+    found = GroupShrinkage().fit([X, X, *draw([20] * 20, seed=1)]).covariances_
+    assert_close(found[0], found[1], 0.02)
 
 
 def test_one_group_is_as_good_as_auto_shrinkage():
@@ -181,6 +190,16 @@ def test_constant_and_dependent_columns_leave_the_rest_sound(size):
     assert kl_loss(model.covariances_[0, :P, :P], COMMON) < kl_loss(clean, COMMON) + 0.1
     with pytest.warns(DataWarning, match="17.*constant in every fitted group"):
         model.new_group(padded[0] + np.arange(size)[:, None])
+
+
+@pytest.mark.parametrize(
+    "structure",
+    [Blocks(np.arange(P) // 4), Exposures(_mixing[:, :3]), Positions(np.arange(P))],
+    ids=str,
+)
+def test_every_structure_is_taken(structure):
+    found = GroupShrinkage(structure).fit(draw([20] * 3)).covariances_
+    assert kl_loss(found[0], COMMON) < 0.15
 
 
 def test_a_structure_helps():

@@ -125,6 +125,14 @@ def test_odd_structures_are_no_worse_than_none(structure):
     assert kl_loss(told, truth) < kl_loss(fitted(X).covariance_, truth) + 0.03
 
 
+@pytest.mark.filterwarnings("ignore::covshrink.DataWarning")
+def test_rows_that_vary_in_only_one_fold():
+    X = np.vstack([np.zeros((25, P)), rows_of("line", 5)])[:, :2]
+    with np.errstate(over="raise"):
+        model = fitted(X, Exposures(BETAS[:2]), assume_centered=True)
+    assert 0.3 < model.covariance_.trace() / np.sum(X**2 / 30) < 3
+
+
 def test_several_structures_each_add_their_own_candidates():
     X = rows_of("blocks")
     names = set(fitted(X, [Blocks(LABELS), Blocks(LABELS // 2), Grid(P)]).blend_)

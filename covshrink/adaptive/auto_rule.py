@@ -14,8 +14,9 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from .auto import threads_for
+from .member import folds_within
 from .pool import Pool, observed_mean, residuals_of
-from .population import fit_population, folds_within, groups_in
+from .population import fit_population, groups_in
 from ..blend.held_out import balanced, diagonal_plus_low_rank
 from ..core.arguments import Floats, Indices, quiet, warn
 from ..core.eigensystem import Eigensystem

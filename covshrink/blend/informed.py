@@ -184,7 +184,8 @@ def principal_factors(data: Prepared) -> Eigensystem:
 
 
 def within(blocks: Indices, data: Prepared) -> Floats:
-    C, p = dense(data["robust_standardized"]), len(blocks)
+    robust = "robust_standardized" in data.menu.candidates  # a related group has no robust ones
+    C, p = dense(data["robust_standardized" if robust else "standardized"]), len(blocks)
     value, vector = eigh(C, subset_by_index=(p - 1, p - 1))
     return np.where(blocks[:, None] == blocks, C, value * vector @ vector.T)
 

@@ -376,7 +376,7 @@ def choose(blender: Blender, splits: Splits, tick: Callable[[], object], rough: 
         tick()
     found = _all_splits(blender, others, names, tick, local_model) + (first.splits if first else [])
     folds = [split.held_out for split in found if split.held_out.count]
-    if not folds:
+    if not any(fold.rows.any() for fold in folds):  # zeros alone would call for no variance
         return _fixed_choice(blender, splits, tick)
 
     with BLAS.one_thread():
