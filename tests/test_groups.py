@@ -156,7 +156,7 @@ def test_a_new_group_needs_only_the_stored_population(model):
     assert kl_loss(loaded.new_group(X).covariance_, COMMON) < 0.08
     (stranger,) = draw([80], CHAIN)
     alone = kl_loss(AutoShrinkage().fit(stranger).covariance_, CHAIN)
-    assert kl_loss(model.new_group(stranger).covariance_, CHAIN) < alone + 0.1
+    assert kl_loss(model.new_group(stranger).covariance_, CHAIN) < alone + 0.03
     assert_close(model.new_group(X[:1]).covariance_, model.pooled_)
 
 

@@ -34,7 +34,7 @@ from ..forecast.forecaster import Forecaster
 from ..forecast.forecasts import CANDIDATES, HALF_LIVES, unit_diagonal
 from ..forecast.trades import WARM_UP, Flags
 from ..forecast.universe import aligned, warn_if_misspelt
-from ..gaps.conditional import Gaps, condition
+from ..gaps.conditional import observed_parts
 
 # %% ../../nbs/internals/adaptive/dynamic.ipynb #bafd0be2
 def _decomposed(covariance: Floats, kept: Flags) -> Eigensystem:
@@ -357,9 +357,10 @@ class DynamicShrinkage(SpectralEstimator):
         whole, kept = self._fitted(), self._current_forecast().diagonal() > 0
         system = Eigensystem(whole.vectors[kept], whole.values, scale=np.asarray(whole.scale)[kept])
         rows = (self._matched(X).rows(allow_nan=True) - self.location_)[:, kept]
-        given, counts = condition(system, rows, Gaps.of(rows)), np.sum(~np.isnan(rows), axis=1)
-        distances = np.where(counts > 0, given.distances, np.nan)
-        volumes = system.log_determinant() - given.log_determinants + counts * np.log(2 * np.pi)
+        distances, volumes = observed_parts(system, rows)
+        counts = np.sum(~np.isnan(rows), axis=1)
+        distances[counts == 0] = np.nan
+        volumes += counts * np.log(2 * np.pi)
         return distances, -(volumes + distances) / 2
 
     def mahalanobis(self, X: Any) -> Floats:
