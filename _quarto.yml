@@ -296,6 +296,7 @@ website:
               - internals/cli/codes.ipynb
               - internals/cli/long.ipynb
               - internals/cli/reading.ipynb
+              - internals/cli/structures.ipynb
               - internals/cli/writing.ipynb
               - internals/cli/demo.ipynb
               - internals/cli/main.ipynb

@@ -160,7 +160,7 @@ def test_reading_options(run):
     run(CLEAN.replace("Zürich", "Москва").encode("cp1251"), "--encoding", "cp1251")
     assert result().columns[0] == "Москва"
     counted = FRAME.set_axis(pd.RangeIndex(24, name="obs")).to_csv(sep=":")
-    assert "'obs' changes in even steps" in run(counted, "--sep", ":")[1]
+    assert "even steps as dates and counters do: 'obs'" in run(counted, "--sep", ":")[1]
     assert "3 columns from in.csv; index column: 'obs'" in run(counted, "--sep=:", "--index=1")[1]
     assert "4 columns" in run(SAME_TABLE["row numbers"], "--index", "none")[1]
     assert "24 rows" in run(pd.DataFrame(X).to_csv(index=False))[1]  # labelled 0, 1, 2
@@ -400,7 +400,7 @@ DATE_FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%Y%m", "%Y%m%d", "%b %Y", "
 
 
 @pytest.mark.parametrize("form", [*DATE_FORMATS, "%m/%d/%Y %I:%M %p", "parts", "serial"])
-def test_dynamic_refuses_dates_out_of_order_however_they_are_written(run, form):
+def test_dynamic_follows_the_dates_however_they_are_written(run, form):
     index = {
         "parts": pd.MultiIndex.from_arrays([MONTHS.month, MONTHS.year], names=["month", "year"]),
         "serial": (MONTHS - pd.Timestamp("1899-12-30")).days,
@@ -408,9 +408,92 @@ def test_dynamic_refuses_dates_out_of_order_however_they_are_written(run, form):
     frame = FRAME.set_axis(index)
     status, said = run(frame.to_csv(date_format=form), "--method", "dynamic")
     assert status == 0 and "warning" not in said
-    for order, line in [([*range(9), 10, 9, *range(11, 24)], 12), (range(23, -1, -1), 3)]:
+    expected = result()
+    status, said = run(frame.iloc[::-1].to_csv(date_format=form), "--method", "dynamic")
+    assert status == 0 and "rows were reversed" in said and result().equals(expected)
+    swapped = [*range(9), 10, 9, *range(11, 24)]
+    for order, line in [(swapped, 12), (swapped[::-1], 16)]:
         status, said = run(frame.iloc[list(order)].to_csv(date_format=form), "--method", "dynamic")
         assert status == 1 and "out of order" in said and f"line {line}," in said
+
+
+def test_the_file_with_the_newest_date_first(run):
+    path = Path(__file__).parent / "files" / "newest_first.csv"
+    assert "rows were reversed" in run(path.read_bytes(), "--method", "dynamic")[1]
+    assert_close(result(), covshrink.DynamicShrinkage().fit(result(path)[::-1]).covariance_)
+
+
+def test_strict_makes_the_library_s_warnings_errors_too(run):
+    status, said = run(FRAME.assign(stuck=0.1).to_csv(), "--strict")
+    assert status == 1 and "'stuck'" in said and os.listdir() == ["in.csv"]
+    assert run(DATED, "--strict")[0] == 0
+
+
+SIX = pd.DataFrame(correlated(20, 6), columns=list("abcdef"))
+SPOTS = pd.DataFrame({"lon": [5, 100, 8, 120, 9, -70.5], "lat": [1, 2, 40, 4, 50, -6]}, list(SIX))
+APART = pd.DataFrame(
+    np.abs(SPOTS.lat.to_numpy()[:, None] - SPOTS.lat.to_numpy()), list(SIX), list(SIX)
+)
+GROUPS = pd.Series(["x", "y", "x", "y", "z z", "z z"], list(SIX), name="sector")
+STRUCTURES = {
+    "blocks": (GROUPS[::-1].to_csv(), covshrink.Blocks(GROUPS)),
+    "blocks, no header": (
+        GROUPS[::-1].to_csv(header=False, sep=";") + "g;x\n",
+        covshrink.Blocks(GROUPS),
+    ),
+    "blocks, a workbook": (workbook(a=(GROUPS, {})), covshrink.Blocks(GROUPS)),
+    "positions on the globe": (
+        SPOTS.iloc[::-1, ::-1].assign(city="Oslo").to_csv(sep=";", decimal=","),
+        covshrink.Positions(SPOTS, lonlat=True),
+    ),
+    "positions from R": (
+        SPOTS.set_axis(["x", "y"], axis=1)[::-1].to_csv(sep=" ", index_label=False),
+        covshrink.Positions(SPOTS),
+    ),
+    "positions, distances": (APART.iloc[::-1, ::-1].to_csv(), covshrink.Positions(APART)),
+}
+
+
+@pytest.mark.parametrize("kind", STRUCTURES)
+def test_a_file_of_structure_is_matched_by_label(run, kind):
+    content, structure = STRUCTURES[kind]
+    Path("known").write_bytes(content.encode() if isinstance(content, str) else content)
+    flag = "--" + re.match(r"\w+", kind)[0]
+    assert run(SIX.to_csv(), "--method", "auto", flag, "known")[0] == 0
+    assert_close(result(), covshrink.AutoShrinkage(structure=structure).fit(SIX).covariance_, 1e-6)
+
+
+def test_structures_combine_and_serve_data_with_no_labels(run):
+    Path("known").write_text(GROUPS.to_csv(index=False))
+    flags = "--method auto --grid 3x2 --blocks known"
+    assert run(npy(SIX), *flags.split(), output="out.npy")[0] == 0
+    both = [covshrink.Grid(3, 2), covshrink.Blocks(GROUPS)]
+    assert_close(np.load("out.npy"), covshrink.AutoShrinkage(structure=both).fit(SIX).covariance_)
+
+
+@pytest.mark.parametrize(
+    "flags, content, cause",
+    [
+        ("--grid 3x3", "", "--grid 3x3 is for 9 columns, but the table has 6"),
+        (
+            "--blocks known.csv",
+            GROUPS[:5].to_csv(),
+            "--blocks lacks these columns of the table: 'f'",
+        ),
+        (
+            "--blocks known.csv",
+            GROUPS.to_csv(index=False, header=False)[:8],
+            "known.csv: Each line",
+        ),
+        ("--blocks absent.csv", "", "absent.csv: No such file"),
+        ("--positions known.csv", GROUPS.to_csv(), "known.csv: Line 2, column 'sector'"),
+        ("--positions known.csv -o known.csv", SPOTS.to_csv(), "never overwritten"),
+    ],
+)
+def test_a_structure_that_does_not_fit_says_why(run, flags, content, cause):
+    Path("known.csv").write_text(content)
+    status, said = run(SIX.to_csv(), "--method", "auto", *flags.split())
+    assert status == 1 and cause in said
 
 
 SPOKEN = {
@@ -443,6 +526,8 @@ def test_the_library_s_messages_name_flags(run, kind):
         "--method dynamic --standardize",
         "--method auto --loss stein",
         "--precision --correlation",
+        "--grid 3x4",
+        "--method auto --grid 3by4",
         "--long a,b,c --transpose",
     ],
 )

@@ -1,4 +1,4 @@
-"""The kinds of file that users bring: each is read rightly, or stops and names its flag.
+"""The kinds of file that users bring: each is read rightly, or draws a doubt that names its flag.
 
 The files in tests/files are made up, in the shapes that well-known sources use.
 """
@@ -39,10 +39,16 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
-def check(run, content, flags, expected, stop=""):
-    """With `flags` the command finds `expected`. Without, it stops and says `stop`, if given."""
+def check(run, content, flags, expected, stop="", sure=True):
+    """With `flags` the command finds `expected`. Without, it stops and says `stop`, if given.
+
+    On evidence that is not `sure`, it says that in a warning, and stops only under --strict.
+    """
+    if stop and not sure:
+        status, said = run(content, output="anyway.npy")
+        assert status == 0 and stop in said.partition("warning:")[2], said
     if stop:
-        status, said = run(content)
+        status, said = run(content, "" if sure else "--strict")
         assert status == 1 and stop in said and not Path("out.npy").exists(), said
     status, said = run(content, flags)
     assert status == 0 and "--transpose" not in said, said
@@ -382,12 +388,28 @@ NEEDS_A_FLAG = {
 }
 
 
+# An ordinary table may look like these.
+ONLY_SUSPECT = {
+    "weights among samples",
+    "a word among numbers",
+    "a word among names",
+    "wavelengths in a first row",
+    "serial dates, any label",
+    "serial dates, last",
+    "seconds since 1970",
+    "decimal years",
+    "Matlab's datenum",
+    "year and month in Spanish",
+    "whole numbers for both keys",
+}
+
+
 @pytest.mark.parametrize("kind", NEEDS_A_FLAG)
-def test_a_file_in_doubt_stops_and_names_the_flag_that_reads_it(run, kind):
+def test_a_file_in_doubt_names_the_flag_that_reads_it(run, kind):
     content, flags, *stop = NEEDS_A_FLAG[kind]
     if len(stop) == 2:  # the doubt arises only under this flag
         assert run(content, stop[1])[0] == 1
-    check(run, content, flags, X, stop[0] if stop else flags)
+    check(run, content, flags, X, stop[0] if stop else flags, kind not in ONLY_SUSPECT)
 
 
 @pytest.mark.parametrize("content", [GENES.to_csv(), DATED.T.to_csv()], ids=["genes", "dates"])
@@ -430,7 +452,8 @@ def test_a_code_for_gaps_is_named_and_can_be_declared(run, code, count):
     frame = pd.concat([PLAIN[:count].assign(Oil=float(code)), PLAIN]) / [4, 4, 1, 4]
     frame.loc[frame.Oil.abs() < 50, "Oil"] /= 4
     flags = f"--missing {code}"
-    check(run, csv(frame[::-1]), flags + " --drop-incomplete", X[::-1] / 4, flags)
+    sure = code not in ("-66", "-8888")
+    check(run, csv(frame[::-1]), flags + " --drop-incomplete", X[::-1] / 4, flags, sure)
 
 
 def test_codes_in_other_settings(run):
@@ -444,7 +467,7 @@ def test_codes_in_other_settings(run):
         rows = [[1, code, 2, 3] + values[0] * [1, 0, 1, 1] for code in codes]
         content = csv(pd.DataFrame(np.vstack([values, rows]), columns=NAMES))
         flags = " ".join(f"--missing {code}" for code in sorted(set(codes)))
-        check(run, content, flags + " --drop-incomplete", values, flags)
+        check(run, content, flags + " --drop-incomplete", values, flags, 99 in codes)
         Path("out.npy").unlink()
 
 
@@ -488,6 +511,101 @@ def test_letters_as_codes_leave_the_labels_alone(run):
 # No false alarms
 
 
+@pytest.mark.parametrize(
+    "name, options, flag",
+    [
+        ("counts.csv", {"index_col": None}, None),
+        ("sorted_by_age.csv", {"index_col": None}, None),
+        ("named_controls.csv", {}, "--odd-rows keep"),
+        ("factorial.csv", {"index_col": None}, "--index none"),
+        ("licenses.zip", {"index_col": None}, None),
+    ],
+)
+def test_an_ordinary_file_goes_through(run, name, options, flag):
+    content, expected = (FILES / name).read_bytes(), table(name, **options)
+    said = check(run, content, "", expected)
+    assert ("warning" in said) == bool(flag) and ("--long" in said) == (name == "factorial.csv")
+    assert not flag or flag in said
+    check(run, content, f"--strict {flag or ''}", expected)
+
+
+def test_a_year_beside_one_variable_is_the_second_variable_if_it_repeats(run):
+    coins = pd.DataFrame({"mass": X[:, 0], "year": 2000 + np.arange(N) * 7 % 5})
+    assert "--index none" in check(run, csv(coins), "", coins)
+    assert "--index year" in check(run, csv(coins), "", coins)
+
+
+def test_numbers_that_are_taken_as_labels_are_reported(run):
+    years = range(1990, 1990 + N)
+    assert "Took 'Jahr' to label the rows" in check(run, keyed(Jahr=years), "--strict", X)
+    alone = csv(pd.DataFrame({"year": years, "gold": X[:, 0]}))
+    assert "warning: The result is 1 x 1. Took 'year'" in run(alone)[1]
+    assert "Read 24 rows and 2 columns" in run(alone, "--index none")[1]
+
+
+def test_advice_about_a_column_named_x_can_be_copied(run):
+    assert "pass --index X;" in run(keyed(X=range(N)))[1]
+    frame = PLAIN.set_axis(range(4), axis=1).stack().rename_axis(["X", "b"]).rename("y")
+    assert "--long X,b,y." in run(frame.to_csv())[1]
+
+
+@pytest.mark.parametrize("labels", ["b,bp,na,k", "Na,nan,K,NA", "x,inf,null,y"])
+def test_labels_may_be_spelled_as_gaps_are(run, labels):
+    assert run(f"{labels}\n{csv(PLAIN, header=False)}", output="out.csv")[0] == 0
+    assert Path("out.csv").read_text().startswith(f",{labels}\n")
+
+
+@pytest.mark.parametrize(
+    "column", [[0, 255] * 12, [2.2, 4.4, 6.6, 8.8] * 6, [-2, -1, 0, 1] * 6, [20, 21, 22, 11] * 6]
+)
+def test_ordinary_values_are_not_codes(run, column):
+    frame = PLAIN.assign(Oil=np.random.default_rng(0).permutation(column))
+    assert "--missing" not in check(run, csv(frame), "", frame)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["readme_counts.csv"],
+        ["licences.csv", "README_first.txt", "LICENSE"],
+        ["a.csv", "LICENSE-MIT.txt", "licence.rtf", "guide.pdf"],
+    ],
+    ids=str,
+)
+def test_the_table_in_an_archive_is_what_is_least_like_a_note(run, names):
+    content = zipped(**dict.fromkeys(names, "Hello") | {names[0]: DATED.to_csv()})
+    assert f"Used {names[0]!r}" in check(run, content, "", X)
+
+
+@pytest.mark.parametrize("value", [["u", "v"], {"a": 1}, [[1.5]], b"\xff"], ids=str)
+def test_a_parquet_column_of_anything_else_is_named_and_can_be_excluded(run, value):
+    content = saved(PLAIN.assign(tags=[value] * N).to_parquet)
+    check(run, content, "--exclude tags", X, "Not numbers: column(s) 'tags'")
+
+
+def test_the_parquet_file_with_lists(run):
+    expected = pd.read_parquet(path := FILES / "list_column.parquet").drop(columns="tags")
+    check(run, path.read_bytes(), "--exclude tags", expected, "'tags'")
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.tsv", "out.xlsx"])
+def test_odd_labels_stay_text_and_come_back(run, output):
+    given = pd.read_parquet(FILES / "odd_labels.parquet")
+    more = PLAIN.set_axis([" +1+1", "\r@a", 'a "b",\nc', "d\te"], axis=1)
+    for frame, formulas in [(given, 1), (more, 2)]:
+        said = run(saved(frame.to_parquet), output=output)[1]
+        labels = list(frame)
+        if output == "out.xlsx":
+            back = pd.read_excel(output, index_col=0)
+            labels = [label.replace("\r", "\n") for label in labels]
+            assert "carriage return" in said
+        else:
+            back = pd.read_csv(output, index_col=0, sep="," if output == "out.csv" else "\t")
+            labels[:formulas] = ["'" + label for label in labels[:formulas]]
+        assert list(back.index) == list(back.columns) == labels
+        assert_close(back, covshrink.shrink(frame, method="qis"), 1e-10)
+
+
 def clean_tables():
     rng = np.random.default_rng(0)
     for rows, p in [(12, 3), (30, 2), (60, 12), (10, 40)]:
@@ -505,6 +623,7 @@ def clean_tables():
         }.items()
 
 
+@pytest.mark.filterwarnings("error")
 def test_ordinary_tables_raise_no_alarm(tmp_path):
     for k, (name, values) in enumerate(clean_tables()):
         frame = pd.DataFrame(values).add_prefix("v")

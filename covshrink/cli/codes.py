@@ -9,13 +9,14 @@ __all__ = ['without_codes', 'check_codes']
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import product, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .numbers import number_in
+from .suspects import doubt
 from ..core.table import listed
 
 # %% ../../nbs/internals/cli/codes.ipynb #410109dd
@@ -39,67 +40,63 @@ def without_codes(data: pd.DataFrame, codes: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(values, data.index, data.columns, copy=False)
 
 # %% ../../nbs/internals/cli/codes.ipynb #a47c0dbd
-_NINES = re.compile(r"-(99+(\.9+|\.25)?|9\.99+|0\.999+)")
-_REPEATED_DIGIT = re.compile(r"-9|-?([1-9])(\.?\1)+|-?99+[78]")
-_TYPE_LIMITS = {255, 32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1}
+_NINES = r"-(999+(\.9+|\.25)?|99\.9+)"
+_TYPE_LIMITS = "32767|32768|65535|2147483647|2147483648|4294967295"
+_HUGE = r"e\+(1[5-9]|[2-9]\d|\d{3})"
+_JUMPS = {
+    _NINES: (0.1, 0.1),
+    r"-(99(\.25)?|9\.99+|0\.999+)": (0.5, 10),
+    rf"-?(99+[78]?|99+\.9+|{_TYPE_LIMITS}|(1|9\.9\d*|3\.40282|1\.79769){_HUGE})": (2, 10),
+    r"-([1-9])\1*|([1-9])\2\2+|255|.*e\+3\d": (2, np.inf),
+}
 _MOST_CODES = 4  # at each end of one column; CRSP has -66, -77, -88 and -99
-_CELLS_EXAMINED = 2 * 10**7  # of a larger table, a sample of rows and each column's extremes
 
 
 def _spelled(value: float) -> str:
     return f"{value:.0f}" if value.is_integer() and abs(value) < 1e15 else f"{value:.6g}"
 
 
-def _gap_needed(value: float, count: int, others: int) -> float:
-    "The table above. The range of a few distinct `others` means little, so they need more."
-    text = _spelled(value)
-    if _NINES.fullmatch(text):
-        return 0.5 if count == 1 else 0.1
-    spelled = _REPEATED_DIGIT.fullmatch(text) or abs(value) in _TYPE_LIMITS or abs(value) >= 1e15
-    if spelled and others >= (5 if count == 1 else 2):
-        return 10 if count == 1 else 1
-    return 10 if count >= 3 and others >= 5 and value != 0 else np.inf
+def _jumps_for(value: float) -> tuple[float, float] | None:
+    return next((_JUMPS[form] for form in _JUMPS if re.fullmatch(form, _spelled(value))), None)
 
 
-def _codes_in(column: Any) -> dict[float, int]:
-    "The values of `column` that look like codes, with their counts."
+def _codes_in(column: Any) -> dict[float, bool]:
+    "The values of `column` that look like codes, and whether each is sure to be one."
     distinct, counts = np.unique(column[np.isfinite(column)], return_counts=True)
-    values, n = distinct.astype(float).tolist(), len(distinct)
-
-    def needed(k: int, others: int = n - 1) -> float:
-        return _gap_needed(values[k], counts[k], others)
-
-    # A column may have several codes, so we try setting aside one or more from each end.
-    lows = list(takewhile(lambda k: needed(k) < np.inf, range(n)[:_MOST_CODES]))
-    highs = list(takewhile(lambda k: needed(k) < np.inf, range(n)[::-1][:_MOST_CODES]))
-    found: set[int] = set()
-    for a, b in product(range(len(lows) + 1), range(len(highs) + 1)):
-        if a + b < n:
-            low, high = values[a], values[n - 1 - b]
-            gaps = {k: max(low - values[k], values[k] - high) for k in lows[:a] + highs[:b]}
-            if all(gap > needed(k, n - a - b) * (high - low) for k, gap in gaps.items()):
-                found |= set(gaps)
-    for k in np.flatnonzero((distinct <= -99) & (counts >= 3)).tolist():
+    values, found = distinct.astype(float).tolist(), {}
+    ends = [values, values[::-1]]
+    low, high = (len(list(takewhile(_jumps_for, end[:_MOST_CODES]))) for end in ends)
+    others = values[low : len(values) - high] or values
+    for end, count in zip(ends, (low, high), strict=True):
+        jump = 0.0
+        for k in reversed(range(min(count, len(end) - 1))):  # outward, keeping the largest jump
+            jump, needed = max(jump, abs(end[k] - end[k + 1])), _jumps_for(end[k])
+            size = others[-1] - others[0] or abs(end[k])  # {0, 255} holds no code
+            if needed and jump > needed[0] * size:
+                found[end[k]] = jump > needed[1] * size
+    for k in np.flatnonzero((distinct < -99) & (counts >= 3)).tolist():
         neighbours = np.delete(counts, k)[max(k - 5, 0) : k + 5]
-        if counts[k] > 2 * neighbours.sum() / 3 and _NINES.fullmatch(_spelled(values[k])):
-            found.add(k)
-    return {values[k]: int(counts[k]) for k in found}
+        if counts[k] > 2 * neighbours.sum() / 3 and re.fullmatch(_NINES, _spelled(values[k])):
+            found[values[k]] = True
+    return found
 
 # %% ../../nbs/internals/cli/codes.ipynb #87fae3de
+_CELLS_EXAMINED = 2 * 10**7  # of a larger table, a sample of rows and each column's extremes
+
+
 def check_codes(values: Any, names: Sequence[str], declared: Sequence[str] = ()) -> None:
-    "Refuse `values` if some of them look like codes for gaps."
+    "Raise a doubt if some of `values` look like codes for gaps."
     if "none" in declared:
         return
     if (stride := -(-values.size // _CELLS_EXAMINED)) > 1:
         values = np.vstack([values[::stride], np.fmin.reduce(values), np.fmax.reduce(values)])
-    columns = defaultdict[str, list[str]](list)
+    columns, sure = defaultdict[str, list[str]](list), False
     for name, column in zip(names, values.T, strict=True):
-        for code, count in _codes_in(column).items():
-            columns[_spelled(code)].append(f"{name!r} ({count})" if stride == 1 else repr(name))
+        for code, is_sure in _codes_in(column).items():
+            columns[_spelled(code)].append(repr(name))
+            sure |= is_sure
     if codes := sorted(columns, key=float)[:10]:
         found = "; ".join(f"{code} in {listed(columns[code], 5)}" for code in codes)
         flags = " ".join(f"--missing {code}" for code in codes)
-        raise ValueError(
-            f"Some values look like codes for gaps: {found}. "
-            f"If they are, pass {flags}. If they are data, pass --missing none."
-        )
+        advice = f"If they are, pass {flags}. If they are data, pass --missing none."
+        doubt(f"Some values look like codes for gaps: {found}. {advice}", sure)

@@ -160,6 +160,7 @@ class Roles:
     time: list[int]  # those of the index that tell the time
     text: list[int]
     data: list[int]
+    guessed: list[int]  # those of the index that hold numbers, and so could be data
 
 
 def _holds_names(cells: list[Cell]) -> bool:
@@ -207,7 +208,9 @@ def roles_of(source: Source, layout: Layout, notes: list[str]) -> Roles:
     if layout.transpose and index and layout.index is not None:
         index += [j for j in kinds if j not in index and kinds[j] == "text" and names_rows(j)]
     text = [j for j in kinds if j not in index and kinds[j] in ("text", "date")]
-    return Roles(index, time, text, sorted(set(kinds) - {*index, *text}))
+    declared = [*source.index, *(j for j in index if source.header and not labels[j])]
+    guessed = [j for j in index if kinds.get(j) == "number" and j not in declared]
+    return Roles(index, time, text, sorted(set(kinds) - {*index, *text}), guessed)
 
 # %% ../../nbs/internals/cli/columns.ipynb #92a9f960
 def _formats(example: str) -> list[str]:
@@ -229,6 +232,11 @@ def _parsed(texts: pd.Series, format: str) -> pd.Series:
     return dates
 
 
+def _turns(dates: pd.Series) -> int:
+    steps = dates.diff().dt.total_seconds()
+    return int(min((steps < 0).sum(), (steps > 0).sum()))
+
+
 def read_times(columns: pd.DataFrame) -> pd.Index | None:
     "The dates that these labelled columns spell, else their numbers, else None."
     if columns.empty:
@@ -247,6 +255,5 @@ def read_times(columns: pd.DataFrame) -> pd.Index | None:
             texts = texts + " " + columns.iloc[:, j]
     readings = [_parsed(texts, format) for format in _formats(texts.iloc[0])]
     if complete := [dates for dates in readings if dates.notna().all()]:
-        best = min(complete, key=lambda dates: (dates.diff() < pd.Timedelta(0)).sum())
-        return pd.DatetimeIndex(best)
+        return pd.DatetimeIndex(min(complete, key=_turns))
     return pd.Index(numbers.iloc[:, 0]) if numbers.notna().all(axis=None) else None

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .cells import Row
 from .numbers import Cell, is_number, kind_of, number_in, usual_kind
-from .suspects import in_order, stands_apart, unlike_the_others
+from .suspects import in_order, label_grades, stands_apart
 from ..core.table import listed
 
 # %% ../../nbs/internals/cli/header.ipynb #431ef45b
@@ -55,8 +55,11 @@ def _merit(row: Row, top: Top) -> _Merit | None:
     cells, comment = _uncommented(row, top.sep).cells, is_comment(row)
     if top.sep and not comment and len(cells) == top.width - 1 > 1:
         cells = ["", *cells]  # as R writes it
-    columns = [j for j in top.numeric if j > 0] or [0]  # the corner may be empty
-    words = [c for c in Row(row.line, cells).at(columns) if kind_of(c) in ("text", "date")]
+    columns, at = [j for j in top.numeric if j > 0] or [0], Row(row.line, cells).at
+    worded = "text" in map(kind_of, at(top.numeric))  # then Na is sodium, and not a gap
+    words = [
+        c for c in at(columns) if kind_of(c) in ("text", "date") or (worded and str(c).isalpha())
+    ]
     fits = top.numeric[-1] < len(cells) and not any(cells[top.width :])
     if 2 * len(words) <= len(columns) or (comment and not (fits and len(words) == len(columns))):
         return None
@@ -105,7 +108,6 @@ def _first_row_is_header(top: Top) -> bool | None:
     if not columns:
         return True
     first, *others = np.array([[number_in(c) for c in r.at(columns)] for r in top.first], float)
-    rest = np.array(others)
 
     def whole(row: Row) -> bool:
         return all(re.fullmatch(r"-?\d*", str(cell)) for cell in row.at(columns))
@@ -113,19 +115,19 @@ def _first_row_is_header(top: Top) -> bool | None:
     fractions = not any(map(whole, top.first[1:]))
     if fractions and len(first) > 1 and first.tolist() == list(range(len(first))):
         return True
-    if corner == "" and "" not in below:  # above measurements, the corner may be a gap
-        measured = any(is_number(c) and not re.fullmatch(r"-?\d+", str(c)) for c in below)
-        return None if measured else True
-    if kind_of(corner) == "text" and usual_kind(below) in ("date", "number"):
+    measured = any(is_number(c) and not re.fullmatch(r"-?\d+", str(c)) for c in below)
+    if corner == "" and "" not in below and not measured:  # above measurements, it is a gap
         return True
-    odd_corner = unlike_the_others(pd.Series([corner, *below]).astype(str))[0]
-    if kind_of(corner) == "text" and in_order(first) and (odd_corner or stands_apart(first, rest)):
+    named, apart = kind_of(corner) == "text", stands_apart(first, np.array(others))
+    odd_corner = label_grades(pd.Series([corner, *below]).astype(str))[0]
+    if named and (
+        usual_kind(below) in ("date", "number") or (in_order(first) and (odd_corner or apart))
+    ):
         return True
     doubts = [
-        odd_corner,
-        any(kind_of(cell) == "text" for cell in top.first[0].at(columns)),
+        apart and (odd_corner or in_order(first)),
+        "text" in map(kind_of, top.first[0].at(columns)),
         fractions and whole(top.first[0]) and 1 < len(set(first)) == len(first),
-        stands_apart(first, rest),
     ]
     return None if any(doubts) else False
 

@@ -15,9 +15,10 @@ import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import fields
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ import covshrink
 from .columns import Layout, read_times
 from .numbers import is_number
 from .reading import Data, read
+from .structures import read_structure
 from .unpacking import FORMATS
 from covshrink.cli.writing import (
     MATRIX_ENDINGS,
@@ -66,6 +68,12 @@ def _decimal(text: str) -> str:
 
 def _codes(text: str) -> list[str]:
     return [text] if is_number(text) else [code.strip() for code in text.split(",")]
+
+
+def _grid(text: str) -> covshrink.Grid:
+    if not re.fullmatch(r"[1-9]\d*([xX×][1-9]\d*)*", text):
+        raise argparse.ArgumentTypeError("give the length of each axis, as in 30x4")
+    return covshrink.Grid(*map(int, re.split("[xX×]", text)))
 
 
 def _horizon(text: str) -> int:
@@ -137,6 +145,20 @@ def _add_estimating(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_structure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "what is known about the columns, for --method auto"
+    ).add_argument
+    add("--grid", type=_grid, metavar="SHAPE", help="such as 30x4; the last axis varies fastest")
+    add("--blocks", type=Path, metavar="FILE", help="each label, and its group")
+    add(
+        "--positions",
+        type=Path,
+        metavar="FILE",
+        help="each label, and its coordinates or distances",
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="covshrink",
@@ -157,9 +179,11 @@ def _parser() -> argparse.ArgumentParser:
     one("--precision", action="store_true", help="write the inverse of the covariance matrix")
     one("--correlation", action="store_true", help="write the correlation matrix")
     add("--plot", type=Path, metavar="IMAGE", help="draw the eigenvalues to a png, pdf or svg")
+    add("--strict", action="store_true", help="make every warning an error, and write nothing")
     add("--demo", action="store_true", help="compare estimators on a photograph")
     add("--version", action="version", version=f"covshrink {covshrink.__version__}")
     _add_estimating(parser)
+    _add_structure(parser)
     _add_reading(parser)
     return parser
 
@@ -180,6 +204,8 @@ def _arguments(argv: Sequence[str]) -> argparse.Namespace:
         parser.error(f"--method {args.method} does not take --loss {args.loss}")
     if args.horizon and args.method != "dynamic":
         parser.error("--horizon needs --method dynamic")
+    if (args.grid or args.blocks or args.positions) and args.method != "auto":
+        parser.error("--grid, --blocks and --positions need --method auto")
     if args.standardize and args.method == "dynamic":
         parser.error("--method dynamic scales the columns itself; leave out --standardize")
     if args.long and (args.transpose or args.index):
@@ -194,10 +220,13 @@ _IN_FLAGS: dict[str, Any] = {
     r"\b(standardize|assume_centered)=True": lambda m: f"--{m[1].replace('_', '-')}",
     r"\bNonlinearShrinkage\b": "--method quest",
     **{rf"\b{name}\b": f"--method {method}" for method, name in _OTHERS.items()},
+    r"^Grid\((.*?)\)": lambda m: f"--grid {m[1].replace(', ', 'x')}",
+    r"^(Blocks|Positions)\b": lambda m: f"The file of --{m[1].lower()}",
+    r"See discounted_, and check": "Check",
     r" max_iter=": " ",
     r"(?<=[.;]) (?:[^.;']|\.\.\.|'\w*')*\b(?:\w+=\S|held-out scores)(?:[^.]|\.\.\.)*\.": "",
     r"^X\b|(?<=\. )X\b": "The table",
-    r"(?<= )X(?=[ .,])": "the table",
+    r"(?<= )X(?=[ .,:])": "the table",
 }
 _LABEL = r"(?<![=\w])'[^']*'"
 
@@ -222,25 +251,37 @@ def _estimator(args: argparse.Namespace) -> Any:
     return estimator.set_params(**{name: v for name in options if (v := getattr(args, name))})
 
 
-def _time_index(data: Data) -> pd.Index | None:
-    "The times of the rows, which a forecast needs to be in order."
+def _structures(args: argparse.Namespace, data: Data, notes: list[str]) -> list[Any]:
+    found = [args.grid] if args.grid else []
+    for flag, path in [("--blocks", args.blocks), ("--positions", args.positions)]:
+        found += read_structure(flag, path, data, args.encoding, notes) if path else []
+    return found
+
+
+def _in_time_order(frame: pd.DataFrame, data: Data, notes: list[str]) -> pd.DataFrame:
+    "`frame` with its dates, oldest first, as a forecast needs it."
     if (times := read_times(data.times)) is None:
         if data.index:
             warn("The labels of the rows could not be read as dates; their order is not checked.")
-    elif wrong := [i for i, (a, b) in enumerate(pairwise(times), 1) if b <= a]:
+        return frame
+    falling = 2 * sum(b < a for a, b in pairwise(times)) >= len(times)
+    if wrong := [
+        i for i, (a, b) in enumerate(pairwise(times), 1) if not (b < a if falling else a < b)
+    ]:
         before, here = (" ".join(data.times.iloc[i]) for i in (wrong[0] - 1, wrong[0]))
         raise ValueError(
             f"The dates are out of order: {here!r}, on {data.times.index.name} "
             f"{data.times.index[wrong[0]]}, follows {before!r}. "
-            "--method dynamic needs each date once, oldest first."
+            "--method dynamic needs each date once, oldest first or newest first."
         )
-    return times
+    if falling:
+        notes.append("The newest date comes first, so the rows were reversed.")
+    return frame.set_axis(times).iloc[:: -1 if falling else 1]
 
 
-def _fit(estimator: Any, data: Data) -> Any:
-    index = _time_index(data) if isinstance(estimator, covshrink.DynamicShrinkage) else None
+def _fit(estimator: Any, frame: pd.DataFrame) -> Any:
     try:
-        return estimator.fit(pd.DataFrame(data.values, index, data.names, copy=False))
+        return estimator.fit(frame)
     except ValueError as error:
         raise ValueError(in_flags(str(error))) from error
 
@@ -260,35 +301,57 @@ def _draw(estimator: Any, path: Path) -> None:
         plot(estimator, ax=figure.add_subplot(1, len(plots), i + 1))
     figure.savefig(path)
 
+# %% ../../nbs/internals/cli/main.ipynb #e1298a8b
+def _check_strict(args: argparse.Namespace, warned: list[str]) -> None:
+    if args.strict and warned:
+        raise ValueError(
+            f"--strict makes the {len(warned)} warning(s) above errors. Nothing was written."
+        )
 
-def _run(args: argparse.Namespace) -> None:
-    output = None if str(args.output) == "-" else args.output
-    report = sys.stdout if output else sys.stderr
-    for target, endings in [(output, MATRIX_ENDINGS), (args.plot, PLOT_ENDINGS)]:
-        if target:
-            check_target(target, endings, args.file)
-    estimator = _estimator(args)
-    data = read(
-        args.file,
-        Layout(**{f.name: getattr(args, f.name) for f in fields(Layout)}),
-        args.method in _TAKE_GAPS,
-    )
+
+def _read(
+    args: argparse.Namespace, estimator: Any, report: TextIO
+) -> tuple[pd.DataFrame, list[str] | None]:
+    "The table to fit and its labels. `estimator` is told its structure, and `report` the rest."
+    layout = Layout(**{f.name: getattr(args, f.name) for f in fields(Layout)})
+    data, notes = read(args.file, layout, args.method in _TAKE_GAPS), list[str]()
     (rows, p), index = data.values.shape, ", ".join(map(repr, data.index)) or "none"
     header = "" if data.labels else "; no header"
     summary = f"Read {rows} rows and {p} columns from {args.file}; index column: {index}{header}."
     print(summary, *data.notes, sep="\n", file=report, flush=True)
 
+    frame = pd.DataFrame(data.values, columns=data.names, copy=False)
     if args.method in _TAKE_GAPS:
-        print(f"Missing values: {np.isnan(data.values).sum()} of {rows * p}.", file=report)
-    for note in check_room(output, p):
+        notes.append(f"Missing values: {np.isnan(data.values).sum()} of {rows * p}.")
+    if args.method == "dynamic":
+        frame = _in_time_order(frame, data, notes)
+    if structures := _structures(args, data, notes):
+        estimator.set_params(structure=structures)
+    for note in notes:
         print(note, file=report, flush=True)
+    return frame, data.labels
+
+
+def _run(args: argparse.Namespace, warned: list[str]) -> None:
+    output = None if str(args.output) == "-" else args.output
+    report = sys.stdout if output else sys.stderr
+    for source in filter(None, [args.file, args.blocks, args.positions]):
+        for target, endings in [(output, MATRIX_ENDINGS), (args.plot, PLOT_ENDINGS)]:
+            if target:
+                check_target(target, endings, source)
+    frame, labels = _read(args, estimator := _estimator(args), report)
+    for note in check_room(output, p := frame.shape[1]):
+        print(note, file=report, flush=True)
+    _check_strict(args, warned)
 
     kind = "precision" if args.precision else "correlation" if args.correlation else "covariance"
-    matrix = getattr(_fit(estimator, data), kind + "_")
+    matrix = getattr(_fit(estimator, frame), kind + "_")
+    _check_strict(args, warned)
     with ExitStack() as drafts:  # neither file appears unless both were made
         if args.plot:
             _draw(estimator, drafts.enter_context(replacing(args.plot)))
-        notes = write(output and drafts.enter_context(replacing(output)), matrix, data.labels)
+            _check_strict(args, warned)
+        notes = write(output and drafts.enter_context(replacing(output)), matrix, labels)
     where = f"{output or 'standard output'}" + (f", and a plot to {args.plot}" if args.plot else "")
     print(
         *notes,
@@ -298,8 +361,11 @@ def _run(args: argparse.Namespace) -> None:
     )
 
 # %% ../../nbs/internals/cli/main.ipynb #2510c7c9
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"covshrink: warning: {in_flags(str(message))}", file=sys.stderr)
+def _show_warning(warned: list[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    text = str(message) if " --" in str(message) else in_flags(str(message))
+    if text not in warned:
+        warned.append(text)
+        print(f"covshrink: warning: {text}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -309,13 +375,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, warned := list[str]())
+            warnings.simplefilter("always", covshrink.DataWarning)  # they are part of the report
             if args.demo:
                 from covshrink.cli.demo import demo
 
                 demo()
             else:
-                _run(args)
+                _run(args, warned)
             sys.stdout.flush()
     except KeyboardInterrupt:
         return 130

@@ -18,10 +18,10 @@ import pandas as pd
 from .cells import text_sheet, workbook_sheet
 from .codes import check_codes, without_codes
 from .columns import NAMES_OF_VARIABLES, Layout, Roles, Source, roles_of
-from .long import check_not_long, spread
+from .long import are_small_numbers, check_not_long, spread
 from .numbers import kind_of, usual_kind
 from .stored import stored_table
-from .suspects import is_clock, odd_rows
+from .suspects import SURE, doubt, is_clock, row_grades
 from .tables import find_table
 from .unpacking import unpacked
 from ..core.arguments import warn
@@ -45,40 +45,48 @@ class _Frames:
         return replace(self, data=self.data[~rows], labels=self.labels[~rows])
 
 # %% ../../nbs/internals/cli/reading.ipynb #7b37a6f8
-def _check_for_clocks(table: _Frames, notes: list[str]) -> None:
-    values, index = table.data.to_numpy(), list(table.labels)
-    for j, name in enumerate(table.data):
-        if not is_clock(values[:, j], first=j == 0 and not table.time):
-            continue
-        if not table.time:
-            column = name if table.headed else name.removeprefix("column ")
-            raise ValueError(
-                f"{name!r} changes in even steps, as dates and counters do. "
-                f"Pass --index {shlex.quote(','.join([*index, column]))}; "
-                f"or, if it is data, --index {shlex.quote(','.join(index) or 'none')}."
-            )
-        notes.append(f"{name!r} changes in even steps but was used as data; see --exclude.")
+def _index_flag(source: Source, columns: list[int]) -> str:
+    given = (
+        source.header[j] if source.header and source.header[j] else str(j + 1) for j in columns
+    )
+    return f"--index {shlex.quote(','.join(given) or 'none')}"
+
+
+def _check_index(
+    table: _Frames, source: Source, roles: Roles, notes: list[str], is_long: bool
+) -> None:
+    repeats = table.labels.iloc[:, table.time].duplicated().sum() if table.time else 0
+    if roles.guessed:
+        others = _index_flag(source, [j for j in roles.index if j not in roles.guessed])
+        guessed = listed(repr(source.names[j]) for j in roles.guessed)
+        taken = f"Took {guessed} to label the rows, and not as data; for data, pass {others}."
+        if table.data.shape[1] == 1:
+            warn(f"The result is 1 x 1. {taken}")
+        else:
+            notes.append(taken)
+    if repeats and not is_long:  # a long table has had its warning
+        warn(
+            f"{repeats} row(s) repeat an earlier date. If the table is long, pass --long; "
+            f"if not, {_index_flag(source, roles.index)}."
+        )
 
 # %% ../../nbs/internals/cli/reading.ipynb #ad71217e
-def _check_labels(table: _Frames, layout: Layout, notes: list[str]) -> None:
-    one_column = table.data.shape[1] == 1
-    if one_column and layout.index is None and table.labels.duplicated().mean() > 0.25:
-        raise ValueError(
-            "There is one column of numbers, and the labels of its rows repeat. "
-            "Pass --long ROW,COLUMN,VALUE; or --index, to use the rows as they stand."
+def _check_columns(table: _Frames, source: Source, roles: Roles) -> None:
+    clocks = [
+        j for j, column in zip(roles.data, table.data.to_numpy().T, strict=True) if is_clock(column)
+    ]
+    if clocks:
+        warn(
+            f"Used as data, but running in even steps as dates and counters do: "
+            f"{listed((repr(source.names[j]) for j in clocks), 5)}. For labels, pass "
+            f"{_index_flag(source, roles.index + clocks[:5])}; for data, {_index_flag(source, roles.index)}."
         )
-    times = table.labels.iloc[:, table.time]
-    if table.time and (repeats := times.duplicated().sum()):
-        notes.append(f"{repeats} row(s) repeat an earlier date. If the table is long, see --long.")
     dates_across = usual_kind(table.data.columns[:100]) == "date"
     if dates_across or any(map(NAMES_OF_VARIABLES.fullmatch, table.labels)):
         warn("The labels suggest that the variables are the rows. If so, pass --transpose.")
-
-
-def _check_side_by_side(source: Source, roles: Roles) -> None:
     dates = [j for j in roles.time if usual_kind(source.samples[j]) == "date"]
     if any(j > i + 1 and source.samples[i] != source.samples[j] for i, j in pairwise(dates)):
-        warn("Several columns of dates differ, but the rows were not matched by date.")
+        warn("Several columns of dates differ, but the rows were not matched by date; see --index.")
 
 # %% ../../nbs/internals/cli/reading.ipynb #ff1da43b
 def _load(
@@ -87,21 +95,20 @@ def _load(
     names, roles = source.names, roles_of(source, layout, notes)
     labels, data = source.load(roles.index + roles.text, roles.data)
     unlabelled = [j for j in data if not (source.header and source.header[j])]
-    empty = [j for j in unlabelled if set(source.samples[j]) == {""} and data[j].isna().all()]
-    if empty:
+    if empty := [j for j in unlabelled if set(source.samples[j]) == {""} and data[j].isna().all()]:
         notes.append(f"Skipped as empty: {listed(names[j] for j in empty)}.")
         data = data.drop(columns=empty)
-    if len(data) and not layout.transpose and (layout.index is None or roles.text):
-        check_not_long(labels, data, roles, names)
     if roles.text:
+        if not layout.transpose:
+            check_not_long(labels, data, roles, names)
         text = listed(f"{names[j]!r} ({_example(source, j)!r})" for j in roles.text)
         raise ValueError(
             f"Not numbers: column(s) {text}. Leave each out with --exclude, or declare a code for "
             "gaps with --missing. If the variables are the rows, pass --transpose."
         )
     if data.empty:
-        raise ValueError("No column of numbers is left.")
-    return labels, without_codes(data, layout.missing), roles
+        raise ValueError("No column of numbers is left; see --index and --exclude.")
+    return labels, without_codes(data, layout.missing), replace(roles, data=list(data))
 
 
 def _example(source: Source, j: int) -> str:
@@ -110,17 +117,25 @@ def _example(source: Source, j: int) -> str:
 # %% ../../nbs/internals/cli/reading.ipynb #6b93919f
 def _wide(source: Source, layout: Layout, notes: list[str]) -> _Frames:
     labels, data, roles = _load(source, layout, notes)
-    names = source.names
+    unsaid, names = layout.index is None, source.names
+    if unsaid and len(roles.data) == 1 and roles.index and labels.duplicated().mean() > 0.25:
+        doubt(
+            f"There is one column of numbers beside {listed(repr(names[j]) for j in labels)}, whose "
+            "values repeat. If the table is long, pass --long ROW,COLUMN,VALUE. If those label the "
+            f"rows, pass {_index_flag(source, roles.index)}; if they are data, --index none.",
+            sure=roles.guessed != roles.index or not are_small_numbers(labels),
+        )
+        return _wide(source, replace(layout, index="none"), [])
+    is_long = unsaid and check_not_long(labels, data, roles, names)
     table = _Frames(
         _named(data, [names[j] for j in data]),
         _named(labels, [names[j] for j in labels]),
         [roles.index.index(j) for j in roles.time],
         source.header is not None,
     )
-    if layout.index is None:
-        _check_for_clocks(table, notes)
-    _check_labels(table, layout, notes)
-    _check_side_by_side(source, roles)
+    if unsaid:
+        _check_index(table, source, roles, notes, is_long)
+        _check_columns(table, source, roles)
     return table
 
 
@@ -166,20 +181,22 @@ def _without_odd_rows(table: _Frames, layout: Layout, notes: list[str]) -> _Fram
         return table
     judged = sorted({*table.time[:1], *range(table.labels.shape[1])[:1]})
     labels, values = table.labels.iloc[:, judged], table.data.to_numpy()
-    odd = odd_rows(labels, values, dated=bool(table.time), headed=layout.header != 0)
-    if not odd.any():
+    grades = row_grades(labels, values, dated=bool(table.time), headed=layout.header != 0)
+    if not len(rows := np.flatnonzero(grades)):
         return table
-    rows = np.flatnonzero(odd)
     where = listed(map(table.place, rows[:10])) + (f" and {len(rows) - 10} more" * (len(rows) > 10))
     if layout.odd_rows is None:
-        raise ValueError(
+        doubt(
             f"Unlike the other observations, as a summary or a row of codes would be: {where}. "
             "Pass --odd-rows drop to leave them out, or --odd-rows keep."
+            + (" If they are labels, see --header." if grades[0] and not table.headed else ""),
+            sure=SURE in grades,
         )
-    if odd.all():
+        return table
+    if grades.all():
         raise ValueError("No row is left. Pass --odd-rows keep.")
     notes.append(f"Dropped as unlike the others: {where}.")
-    return table.without(odd)
+    return table.without(grades > 0)
 
 # %% ../../nbs/internals/cli/reading.ipynb #192be865
 def _without_gaps(table: _Frames, layout: Layout, gaps: bool, notes: list[str]) -> _Frames:

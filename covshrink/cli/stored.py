@@ -146,6 +146,8 @@ def _columns(frame: pd.DataFrame) -> list[pd.Series]:
 
 # %% ../../nbs/internals/cli/stored.ipynb #c081101e
 def _as_text(column: pd.Series) -> Any:
+    if column.dtype == object:  # lists and records cannot be compared until they are text
+        column = column.map(str, na_action="ignore")
     which, distinct = pd.factorize(column)
     return np.array([*map(str, distinct), ""], object)[which]  # a missing value is at -1
 

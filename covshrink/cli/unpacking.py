@@ -94,7 +94,13 @@ def _format(path: Path) -> str:
     return "npz" if all(name.endswith(".npy") for name in names) else "zip"
 
 # %% ../../nbs/internals/cli/unpacking.ipynb #73ca7332
-_NOT_A_TABLE = re.compile(r"/$|(^|/)(\.\w|__MACOSX|read_?me|licen[cs]e)|\.(pdf|md|html?)$", re.I)
+_HIDDEN = re.compile(r"/$|(^|/)(\.\w|__MACOSX)")
+_NOTES = [
+    r"\.(pdf|md|html?)$",
+    "(^|/)read_?me",
+    r"(^|/)licen[cs]e[^.]*(\.txt)?$",
+    "(^|/)licen[cs]e",
+]
 _MOST_LAYERS = 3  # such as a gzipped file in an archive, sent through a pipe
 
 
@@ -109,13 +115,13 @@ def _copy(stream: IO[bytes] | BufferedIOBase, target: Path) -> Path:
 def _expand(path: Path, kind: str, target: Path, notes: list[str]) -> Path:
     if kind == "gzip":
         with reading_as("gzip file"), gzip.open(path) as stream:
-            while stream.read(
-                2**20
-            ):  # gzip does not list its size; find it before filling the disk
+            while stream.read(2**20):  # find its size before filling the disk
                 check_limit("bytes", stream.tell())
             stream.seek(0)
             return _copy(stream, target)
-    names = [m.filename for m in _members(path) if not _NOT_A_TABLE.search(m.filename)]
+    names = [m.filename for m in _members(path) if not _HIDDEN.search(m.filename)]
+    for note in _NOTES:
+        names = [name for name in names if not re.search(note, name, re.IGNORECASE)] or names
     if len(names) != 1:
         raise ValueError(
             f"The archive must hold one {FORMATS} file, but holds {len(names)} files: "

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -80,11 +80,14 @@ def replacing(target: Path) -> Iterator[Path]:
 
 # %% ../../nbs/internals/cli/writing.ipynb #e3987839
 def _as_text(label: str) -> str:
-    return "'" + label if label.startswith(tuple("=+-@")) and not is_number(label) else label
+    is_formula = label.lstrip().startswith(tuple("=+-@")) and not is_number(label)
+    return "'" + label if is_formula else label
 
 
 def _write_text(file: TextIO, sep: str, matrix: Floats, labels: list[str] | None) -> list[str]:
-    writer = csv.writer(file, delimiter=sep, lineterminator="\n")
+    plain = all(label.isprintable() for label in labels or [])
+    quoting: Any = csv.QUOTE_MINIMAL if plain else csv.QUOTE_NONNUMERIC
+    writer = csv.writer(file, delimiter=sep, lineterminator="\n", quoting=quoting)
     if labels is None:
         writer.writerows(row.tolist() for row in matrix)
         return []
@@ -124,8 +127,9 @@ def write(path: Path | None, matrix: Floats, labels: list[str] | None) -> list[s
         np.save(path, matrix)
         return [] if labels is None else ["An npy file holds no labels; the order is the input's."]
     if path.name.endswith(".xlsx"):
-        _write_xlsx(path, matrix, labels)
-        return []
+        kept = labels and [label.replace("\r\n", "\n").replace("\r", "\n") for label in labels]
+        _write_xlsx(path, matrix, kept)
+        return [] if kept == labels else ["In a sheet, a label's carriage return is a line feed."]
     sep = "," if path.name.endswith((".csv", ".csv.gz")) else "\t"
     opener = gzip.open if path.suffix == ".gz" else open
     with opener(path, "wt", encoding="utf-8", newline="") as file:
