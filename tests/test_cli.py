@@ -213,7 +213,7 @@ def test_any_text_is_read_or_refused_with_a_message(tmp_path_factory, rows, sep,
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text("\n".join(map(sep.join, rows)))
     try:
-        assert np.isfinite(read(path, Layout(header=header)).values).all()
+        assert np.isfinite(read(path, Layout(header=header)).numbers.to_numpy()).all()
     except ValueError as error:
         assert str(error).endswith(".")
 
@@ -414,7 +414,7 @@ def test_dynamic_follows_the_dates_however_they_are_written(run, form):
     swapped = [*range(9), 10, 9, *range(11, 24)]
     for order, line in [(swapped, 12), (swapped[::-1], 16)]:
         status, said = run(frame.iloc[list(order)].to_csv(date_format=form), "--method", "dynamic")
-        assert status == 1 and "out of order" in said and f"line {line}," in said
+        assert status == 1 and "out of order" in said and f"order: line {line} " in said
 
 
 def test_the_file_with_the_newest_date_first(run):

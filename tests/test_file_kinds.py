@@ -632,7 +632,7 @@ def test_ordinary_tables_raise_no_alarm(tmp_path):
             [csv(frame), dated.to_csv(), csv(frame, header=False), frame.to_csv()][k % 4]
         )
         data = read(path, Layout())
-        assert np.array_equal(data.values, values) and not data.notes, name
+        assert np.array_equal(data.numbers, values) and not data.notes, name
 
 
 @pytest.mark.parametrize(

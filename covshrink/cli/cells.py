@@ -6,7 +6,6 @@
 __all__ = ['Row', 'Sheet', 'text_sheet', 'workbook_sheet']
 
 # %% ../../nbs/internals/cli/cells.ipynb #d134edef
-import codecs
 import csv
 import io
 import re
@@ -45,18 +44,9 @@ class Sheet(NamedTuple):
     sep: str
 
 # %% ../../nbs/internals/cli/cells.ipynb #dccd0196
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-
-
 def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
+    for encoding in ["utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"]:
+        if start.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
@@ -64,20 +54,15 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _declared_encoding(path: Path, given: str | None) -> str | None:
-    try:
-        "a".encode(given or "utf-8")
-    except LookupError as error:
-        raise ValueError(f"--encoding {given} is not a known text encoding.") from error
+def _encoding(path: Path, given: str | None, notes: list[str]) -> str:
     with path.open("rb") as file:
-        return given or _marked_encoding(file.read(400))
-
-
-def _valid_encoding(path: Path, declared: str | None, notes: list[str]) -> str:
+        declared = given or _marked_encoding(file.read(400))
     try:
         with path.open(encoding=declared or "utf-8", newline="\n") as text:
             while text.read(2**20):
                 pass
+    except LookupError as error:
+        raise ValueError(f"--encoding {given} is not a known text encoding.") from error
     except UnicodeError as error:
         if declared:
             raise ValueError(f"The file is not valid {declared}; try --encoding.") from error
@@ -143,8 +128,8 @@ def _check_size(text: io.TextIOBase, sep: str) -> None:
 
 def text_sheet(path: Path, encoding: str | None, sep: str | None, notes: list[str]) -> Sheet:
     "The rows of a delimited text file."
-    declared = _declared_encoding(path, encoding)
-    with path.open(encoding=declared or "utf-8", errors="replace") as text:
+    encoding = _encoding(path, encoding, notes)
+    with path.open(encoding=encoding, errors="replace") as text:
         start = text.read(2**22).lstrip("\ufeff")
         if re.search("[\0-\x08]", start.rstrip("\0")):
             raise ValueError(f"This is not a {FORMATS} file. Save it as one of those.")
@@ -152,7 +137,7 @@ def text_sheet(path: Path, encoding: str | None, sep: str | None, notes: list[st
         separator = sep or (hint[1] if hint else _likely_separator(start))
         text.seek(0)
         _check_size(text, separator)
-    encoding, skipped = _valid_encoding(path, declared, notes), 1 if hint else 0
+    skipped = 1 if hint else 0
 
     def rows() -> Iterator[Row]:
         with path.open(encoding=encoding, errors="replace") as lines:

@@ -86,7 +86,7 @@ _CELLS_EXAMINED = 2 * 10**7  # of a larger table, a sample of rows and each colu
 
 def check_codes(values: Any, names: Sequence[str], declared: Sequence[str] = ()) -> None:
     "Raise a doubt if some of `values` look like codes for gaps."
-    if "none" in declared:
+    if "none" in declared or not len(values):
         return
     if (stride := -(-values.size // _CELLS_EXAMINED)) > 1:
         values = np.vstack([values[::stride], np.fmin.reduce(values), np.fmax.reduce(values)])

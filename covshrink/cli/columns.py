@@ -7,6 +7,7 @@ __all__ = ['NAMES_OF_VARIABLES', 'Layout', 'column_names', 'Source', 'choose_tab
 
 # %% ../../nbs/internals/cli/columns.ipynb #71076b5b
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -66,6 +67,11 @@ class Source:
             return int(name) - 1
         columns = listed(map(repr, names))
         raise ValueError(f"There is no column {name!r}; the columns are {columns}.")
+
+    def index_flag(self, columns: list[int]) -> str:
+        "The flag that makes these `columns` the index, ready to be copied."
+        given = (self.header and self.header[j] or str(j + 1) for j in dict.fromkeys(columns))
+        return f"--index {shlex.quote(','.join(given) or 'none')}"
 
     def positions(self, names: str) -> list[int]:
         "The columns in a list with commas between them."

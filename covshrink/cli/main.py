@@ -251,32 +251,32 @@ def _estimator(args: argparse.Namespace) -> Any:
     return estimator.set_params(**{name: v for name in options if (v := getattr(args, name))})
 
 
-def _structures(args: argparse.Namespace, data: Data, notes: list[str]) -> list[Any]:
+def _structures(
+    args: argparse.Namespace, labels: list[str] | None, p: int, notes: list[str]
+) -> list[Any]:
     found = [args.grid] if args.grid else []
     for flag, path in [("--blocks", args.blocks), ("--positions", args.positions)]:
-        found += read_structure(flag, path, data, args.encoding, notes) if path else []
+        found += read_structure(flag, path, labels, p, args.encoding, notes) if path else []
     return found
 
 
-def _in_time_order(frame: pd.DataFrame, data: Data, notes: list[str]) -> pd.DataFrame:
-    "`frame` with its dates, oldest first, as a forecast needs it."
-    if (times := read_times(data.times)) is None:
-        if data.index:
+def _in_time_order(data: Data, notes: list[str]) -> pd.DataFrame:
+    "The numbers with their dates, oldest first, as a forecast needs them."
+    if (times := read_times(data.row_labels.iloc[:, data.time])) is None:
+        if data.row_labels.shape[1]:
             warn("The labels of the rows could not be read as dates; their order is not checked.")
-        return frame
+        return data.numbers
     falling = 2 * sum(b < a for a, b in pairwise(times)) >= len(times)
-    if wrong := [
-        i for i, (a, b) in enumerate(pairwise(times), 1) if not (b < a if falling else a < b)
-    ]:
-        before, here = (" ".join(data.times.iloc[i]) for i in (wrong[0] - 1, wrong[0]))
+    in_order = [b < a if falling else a < b for a, b in pairwise(times)]
+    if not all(in_order):
+        i = in_order.index(False)
         raise ValueError(
-            f"The dates are out of order: {here!r}, on {data.times.index.name} "
-            f"{data.times.index[wrong[0]]}, follows {before!r}. "
+            f"The dates are out of order: {data.place(i + 1)} follows {data.place(i)}. "
             "--method dynamic needs each date once, oldest first or newest first."
         )
     if falling:
         notes.append("The newest date comes first, so the rows were reversed.")
-    return frame.set_axis(times).iloc[:: -1 if falling else 1]
+    return data.numbers.set_axis(times).iloc[:: -1 if falling else 1]
 
 
 def _fit(estimator: Any, frame: pd.DataFrame) -> Any:
@@ -315,21 +315,21 @@ def _read(
     "The table to fit and its labels. `estimator` is told its structure, and `report` the rest."
     layout = Layout(**{f.name: getattr(args, f.name) for f in fields(Layout)})
     data, notes = read(args.file, layout, args.method in _TAKE_GAPS), list[str]()
-    (rows, p), index = data.values.shape, ", ".join(map(repr, data.index)) or "none"
-    header = "" if data.labels else "; no header"
+    frame, index = data.numbers, ", ".join(map(repr, data.row_labels)) or "none"
+    (rows, p), labels = frame.shape, list(frame) if data.headed else None
+    header = "" if labels else "; no header"
     summary = f"Read {rows} rows and {p} columns from {args.file}; index column: {index}{header}."
-    print(summary, *data.notes, sep="\n", file=report, flush=True)
+    print(summary, *dict.fromkeys(data.notes), sep="\n", file=report, flush=True)
 
-    frame = pd.DataFrame(data.values, columns=data.names, copy=False)
     if args.method in _TAKE_GAPS:
-        notes.append(f"Missing values: {np.isnan(data.values).sum()} of {rows * p}.")
+        notes.append(f"Missing values: {np.isnan(frame.to_numpy()).sum()} of {rows * p}.")
     if args.method == "dynamic":
-        frame = _in_time_order(frame, data, notes)
-    if structures := _structures(args, data, notes):
+        frame = _in_time_order(data, notes)
+    if structures := _structures(args, labels, p, notes):
         estimator.set_params(structure=structures)
     for note in notes:
         print(note, file=report, flush=True)
-    return frame, data.labels
+    return frame, labels
 
 
 def _run(args: argparse.Namespace, warned: list[str]) -> None:

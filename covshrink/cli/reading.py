@@ -6,7 +6,6 @@
 __all__ = ['Data', 'read']
 
 # %% ../../nbs/internals/cli/reading.ipynb #71fd54de
-import shlex
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -18,7 +17,7 @@ import pandas as pd
 from .cells import text_sheet, workbook_sheet
 from .codes import check_codes, without_codes
 from .columns import NAMES_OF_VARIABLES, Layout, Roles, Source, roles_of
-from .long import are_small_numbers, check_not_long, spread
+from .long import check_not_long, spread
 from .numbers import kind_of, usual_kind
 from .stored import stored_table
 from .suspects import SURE, doubt, is_clock, row_grades
@@ -29,61 +28,45 @@ from ..core.table import listed
 
 # %% ../../nbs/internals/cli/reading.ipynb #bed4ef7d
 @dataclass(frozen=True)
-class _Frames:
-    "A table, whose index says where in the file each row is."
+class Data:
+    "What a file held. The index of each frame says where in the file a row is."
 
-    data: pd.DataFrame
-    labels: pd.DataFrame  # of the rows
-    time: list[int]  # the columns of `labels` that tell the time
-    headed: bool
+    numbers: pd.DataFrame  # observations × variables
+    row_labels: pd.DataFrame
+    time: list[int]  # the columns of `row_labels` that tell the time
+    headed: bool  # whether the variables have labels of their own
+    notes: list[str]  # whatever was assumed or left out
 
     def place(self, i: int) -> str:
-        label = " ".join(self.labels.iloc[i])
-        return f"{self.data.index.name} {self.data.index[i]}" + (f" ({label!r})" if label else "")
+        label, index = " ".join(self.row_labels.iloc[i]), self.numbers.index
+        return f"{index.name} {index[i]}" + (f" ({label!r})" if label else "")
 
-    def without(self, rows: Any) -> "_Frames":
-        return replace(self, data=self.data[~rows], labels=self.labels[~rows])
-
-# %% ../../nbs/internals/cli/reading.ipynb #7b37a6f8
-def _index_flag(source: Source, columns: list[int]) -> str:
-    given = (
-        source.header[j] if source.header and source.header[j] else str(j + 1) for j in columns
-    )
-    return f"--index {shlex.quote(','.join(given) or 'none')}"
-
-
-def _check_index(
-    table: _Frames, source: Source, roles: Roles, notes: list[str], is_long: bool
-) -> None:
-    repeats = table.labels.iloc[:, table.time].duplicated().sum() if table.time else 0
-    if roles.guessed:
-        others = _index_flag(source, [j for j in roles.index if j not in roles.guessed])
-        guessed = listed(repr(source.names[j]) for j in roles.guessed)
-        taken = f"Took {guessed} to label the rows, and not as data; for data, pass {others}."
-        if table.data.shape[1] == 1:
-            warn(f"The result is 1 x 1. {taken}")
-        else:
-            notes.append(taken)
-    if repeats and not is_long:  # a long table has had its warning
-        warn(
-            f"{repeats} row(s) repeat an earlier date. If the table is long, pass --long; "
-            f"if not, {_index_flag(source, roles.index)}."
-        )
+    def without(self, rows: Any, note: str) -> "Data":
+        numbers, labels = self.numbers[~rows], self.row_labels[~rows]
+        return Data(numbers, labels, self.time, self.headed, [*self.notes, note])
 
 # %% ../../nbs/internals/cli/reading.ipynb #ad71217e
-def _check_columns(table: _Frames, source: Source, roles: Roles) -> None:
-    clocks = [
-        j for j, column in zip(roles.data, table.data.to_numpy().T, strict=True) if is_clock(column)
-    ]
-    if clocks:
+def _check_roles(data: pd.DataFrame, source: Source, roles: Roles, notes: list[str]) -> None:
+    names, flag = source.names, source.index_flag
+    if roles.guessed:
+        taken = listed(repr(names[j]) for j in roles.guessed)
+        others = [j for j in roles.index if j not in roles.guessed]
+        note = f"Took {taken} to label the rows, and not as data; for data, pass {flag(others)}."
+        if data.shape[1] == 1:
+            warn(f"The result is 1 x 1. {note}")
+        else:
+            notes.append(note)
+    if clocks := [j for j, column in zip(data, data.to_numpy().T, strict=True) if is_clock(column)]:
         warn(
-            f"Used as data, but running in even steps as dates and counters do: "
-            f"{listed((repr(source.names[j]) for j in clocks), 5)}. For labels, pass "
-            f"{_index_flag(source, roles.index + clocks[:5])}; for data, {_index_flag(source, roles.index)}."
+            "Used as data, but running in even steps as dates and counters do: "
+            f"{listed((repr(names[j]) for j in clocks), 5)}. For labels, pass "
+            f"{flag(roles.index + clocks[:5])}; for data, {flag(roles.index)}."
         )
-    dates_across = usual_kind(table.data.columns[:100]) == "date"
-    if dates_across or any(map(NAMES_OF_VARIABLES.fullmatch, table.labels)):
-        warn("The labels suggest that the variables are the rows. If so, pass --transpose.")
+    dates_across = usual_kind(names[j] for j in data.columns[:100]) == "date"
+    if dates_across or any(NAMES_OF_VARIABLES.fullmatch(names[j]) for j in roles.index):
+        warn(
+            f"The labels suggest that the variables are the rows. If so, pass --transpose; if not, {flag(roles.index)}."
+        )
     dates = [j for j in roles.time if usual_kind(source.samples[j]) == "date"]
     if any(j > i + 1 and source.samples[i] != source.samples[j] for i, j in pairwise(dates)):
         warn("Several columns of dates differ, but the rows were not matched by date; see --index.")
@@ -100,7 +83,7 @@ def _load(
         data = data.drop(columns=empty)
     if roles.text:
         if not layout.transpose:
-            check_not_long(labels, data, roles, names)
+            check_not_long(labels, data, roles, source)
         text = listed(f"{names[j]!r} ({_example(source, j)!r})" for j in roles.text)
         raise ValueError(
             f"Not numbers: column(s) {text}. Leave each out with --exclude, or declare a code for "
@@ -108,59 +91,46 @@ def _load(
         )
     if data.empty:
         raise ValueError("No column of numbers is left; see --index and --exclude.")
-    return labels, without_codes(data, layout.missing), replace(roles, data=list(data))
+    return labels, without_codes(data, layout.missing), roles
 
 
 def _example(source: Source, j: int) -> str:
     return next(str(c) for c in source.samples[j][::-1] if kind_of(c) in ("text", "date"))
 
 # %% ../../nbs/internals/cli/reading.ipynb #6b93919f
-def _wide(source: Source, layout: Layout, notes: list[str]) -> _Frames:
+def _wide(source: Source, layout: Layout, notes: list[str]) -> Data:
     labels, data, roles = _load(source, layout, notes)
-    unsaid, names = layout.index is None, source.names
-    if unsaid and len(roles.data) == 1 and roles.index and labels.duplicated().mean() > 0.25:
-        doubt(
-            f"There is one column of numbers beside {listed(repr(names[j]) for j in labels)}, whose "
-            "values repeat. If the table is long, pass --long ROW,COLUMN,VALUE. If those label the "
-            f"rows, pass {_index_flag(source, roles.index)}; if they are data, --index none.",
-            sure=roles.guessed != roles.index or not are_small_numbers(labels),
-        )
-        return _wide(source, replace(layout, index="none"), [])
-    is_long = unsaid and check_not_long(labels, data, roles, names)
-    table = _Frames(
-        _named(data, [names[j] for j in data]),
-        _named(labels, [names[j] for j in labels]),
-        [roles.index.index(j) for j in roles.time],
-        source.header is not None,
-    )
-    if unsaid:
-        _check_index(table, source, roles, notes, is_long)
-        _check_columns(table, source, roles)
-    return table
+    if layout.index is None:
+        if check_not_long(labels, data, roles, source):
+            return _wide(source, replace(layout, index="none"), notes)
+        _check_roles(data, source, roles, notes)
+    for frame in labels, data:
+        frame.columns = pd.Index([source.names[j] for j in frame], dtype=object)
+    time = [roles.index.index(j) for j in roles.time]
+    return Data(data, labels, time, source.header is not None, notes)
 
 
-def _transposed(source: Source, layout: Layout, notes: list[str]) -> _Frames:
+def _transposed(source: Source, layout: Layout, notes: list[str]) -> Data:
     labels, data, roles = _load(source, layout, notes)
     index = pd.Index([j + 1 for j in data], name="column")
     names = labels.iloc[:, 0] if roles.index else [f"{data.index.name} {i}" for i in data.index]
     header = {"the header": [source.header[j] for j in data]} if source.header else {}
     if roles.index:
         notes.append(f"The variables are the rows, named by {source.names[roles.index[0]]!r}.")
-    return _Frames(
-        pd.DataFrame(data.to_numpy().T, index, list(names), copy=False),
-        pd.DataFrame(header, index, dtype=object),
-        [0] if header and usual_kind(header["the header"][:100]) == "date" else [],
-        bool(roles.index),
-    )
+    time = [0] if header and usual_kind(header["the header"][:100]) == "date" else []
+    numbers = pd.DataFrame(data.to_numpy().T, index, list(names), copy=False)
+    return Data(numbers, pd.DataFrame(header, index, dtype=object), time, bool(roles.index), notes)
 
 # %% ../../nbs/internals/cli/reading.ipynb #14c2fa3e
-def _long(source: Source, layout: Layout, notes: list[str]) -> _Frames:
+def _long(source: Source, layout: Layout, notes: list[str]) -> Data:
     *keys, value = columns = source.positions(str(layout.long))
     if len(set(columns)) < max(len(columns), 3):
         raise ValueError("--long takes three different columns: ROW,COLUMN,VALUE.")
     labels, data = source.load(keys, [value])
     names = [source.names[j] for j in keys]
-    labels, data = spread(_named(labels, names), without_codes(data, layout.missing)[value])
+    labels, data = spread(
+        labels.set_axis(names, axis=1), without_codes(data, layout.missing)[value]
+    )
     if unwanted := [name for name in layout.exclude if name in data]:
         notes.append(f"Excluded: {listed(map(repr, unwanted))}.")
         data = data.drop(columns=unwanted)
@@ -168,39 +138,31 @@ def _long(source: Source, layout: Layout, notes: list[str]) -> _Frames:
         source.position(name)  # refuses a name that is nowhere in the file
     notes.append(f"Spread {source.names[value]!r} into a column for each {names[-1]!r}.")
     time = roles_of(source, Layout(), []).time
-    return _Frames(data, labels, [k for k, j in enumerate(keys[:-1]) if j in time], True)
-
-
-def _named(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    frame.columns = pd.Index(names, dtype=object)
-    return frame
+    return Data(data, labels, [k for k, j in enumerate(keys[:-1]) if j in time], True, notes)
 
 # %% ../../nbs/internals/cli/reading.ipynb #48c95641
-def _without_odd_rows(table: _Frames, layout: Layout, notes: list[str]) -> _Frames:
+def _without_odd_rows(table: Data, layout: Layout) -> Data:
     if layout.odd_rows == "keep":
         return table
-    judged = sorted({*table.time[:1], *range(table.labels.shape[1])[:1]})
-    labels, values = table.labels.iloc[:, judged], table.data.to_numpy()
+    judged = sorted({*table.time[:1], *range(table.row_labels.shape[1])[:1]})
+    labels, values = table.row_labels.iloc[:, judged], table.numbers.to_numpy()
     grades = row_grades(labels, values, dated=bool(table.time), headed=layout.header != 0)
     if not len(rows := np.flatnonzero(grades)):
         return table
     where = listed(map(table.place, rows[:10])) + (f" and {len(rows) - 10} more" * (len(rows) > 10))
-    if layout.odd_rows is None:
-        doubt(
-            f"Unlike the other observations, as a summary or a row of codes would be: {where}. "
-            "Pass --odd-rows drop to leave them out, or --odd-rows keep."
-            + (" If they are labels, see --header." if grades[0] and not table.headed else ""),
-            sure=SURE in grades,
-        )
-        return table
-    if grades.all():
-        raise ValueError("No row is left. Pass --odd-rows keep.")
-    notes.append(f"Dropped as unlike the others: {where}.")
-    return table.without(grades > 0)
+    if layout.odd_rows == "drop":
+        return table.without(grades > 0, f"Dropped as unlike the others: {where}.")
+    doubt(
+        f"Unlike the other observations, as a summary or a row of codes would be: {where}. "
+        "Pass --odd-rows drop to leave them out, or --odd-rows keep."
+        + (" If they are labels, see --header." if grades[0] and not table.headed else ""),
+        sure=SURE in grades,
+    )
+    return table
 
 # %% ../../nbs/internals/cli/reading.ipynb #192be865
-def _without_gaps(table: _Frames, layout: Layout, gaps: bool, notes: list[str]) -> _Frames:
-    values, keep_gaps = table.data.to_numpy(), gaps and not layout.drop_incomplete
+def _without_gaps(table: Data, layout: Layout, gaps: bool) -> Data:
+    values, keep_gaps = table.numbers.to_numpy(), gaps and not layout.drop_incomplete
     rows, counts = np.zeros(len(values), bool), np.zeros(values.shape[1], int)
     for start in range(0, len(values), step := 1 + 2**22 // values.shape[1]):
         block = values[start : start + step]
@@ -208,13 +170,12 @@ def _without_gaps(table: _Frames, layout: Layout, gaps: bool, notes: list[str]) 
         rows[start : start + step], counts = bad.any(axis=1), counts + bad.sum(axis=0)
     if not rows.any():
         return table
-    where = listed(f"{name!r} ({k})" for name, k in zip(table.data, counts, strict=True) if k)
+    where = listed(f"{name!r} ({k})" for name, k in zip(table.numbers, counts, strict=True) if k)
     if layout.drop_incomplete:
-        notes.append(f"Dropped {rows.sum()} incomplete row(s), for values missing in {where}.")
-        return table.without(rows)
-    first = (
-        f"first on {table.data.index.name} {table.data.index[rows.argmax()]}, counted here: {where}"
-    )
+        note = f"Dropped {rows.sum()} incomplete row(s), for values missing in {where}."
+        return table.without(rows, note)
+    index = table.numbers.index
+    first = f"first on {index.name} {index[rows.argmax()]}, counted here: {where}"
     if keep_gaps:
         raise ValueError(f"Infinite values, {first}. If they mark gaps, pass --missing inf.")
     raise ValueError(
@@ -223,18 +184,6 @@ def _without_gaps(table: _Frames, layout: Layout, gaps: bool, notes: list[str]) 
     )
 
 # %% ../../nbs/internals/cli/reading.ipynb #2aea1fd0
-@dataclass(frozen=True)
-class Data:
-    "What a file held."
-
-    values: Any  # observations × variables
-    labels: list[str] | None  # None if the variables have none
-    names: list[str]  # what messages call the variables
-    index: list[str]  # the columns that label the observations
-    times: pd.DataFrame  # those of them that tell the time, indexed by their place in the file
-    notes: list[str]  # whatever was assumed or left out
-
-
 def _source(path: Path, kind: str, layout: Layout, notes: list[str]) -> Source:
     if kind == "text":
         return find_table(text_sheet(path, layout.encoding, layout.sep, notes), layout, notes)
@@ -248,14 +197,11 @@ def read(path: Path, layout: Layout, gaps: bool = False) -> Data:
     notes: list[str] = []
     shape = _long if layout.long else _transposed if layout.transpose else _wide
     with unpacked(path, notes) as (plain, kind):
-        table = shape(_source(plain, kind, layout, notes), layout, notes)
-    names = list(table.data.columns)
-    check_codes(table.data.to_numpy(), names, layout.missing)
-    if (observations := _without_odd_rows(table, layout, notes)) is not table:
-        table = observations  # a row of totals can hide a code, so we look again
-        check_codes(table.data.to_numpy(), names, layout.missing)
-    table = _without_gaps(table, layout, gaps, notes)
-    if repeated := sorted(set(table.data.columns[table.data.columns.duplicated()])):
-        notes.append(f"Several variables have the same label: {listed(map(repr, repeated), 5)}.")
-    labels, times = names if table.headed else None, table.labels.iloc[:, table.time]
-    return Data(table.data.to_numpy(), labels, names, list(table.labels), times, notes)
+        table = _without_odd_rows(shape(_source(plain, kind, layout, notes), layout, notes), layout)
+    names = table.numbers.columns
+    check_codes(table.numbers.to_numpy(), list(names), layout.missing)
+    if repeated := sorted(set(names[names.duplicated()])):
+        table.notes.append(
+            f"Several variables have the same label: {listed(map(repr, repeated), 5)}."
+        )
+    return _without_gaps(table, layout, gaps)

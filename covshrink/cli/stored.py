@@ -7,10 +7,11 @@ __all__ = ['stored_table']
 
 # %% ../../nbs/internals/cli/stored.ipynb #42f70513
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from zipfile import ZipFile
 
 import numpy as np
@@ -42,93 +43,79 @@ def _from_array(array: Any) -> Source:
 
     return Source(None, array[:: 1 + len(array) // _SAMPLE_ROWS].T.astype(float).tolist(), load)
 
-
-def _choose(shapes: dict[str, tuple[int, ...]], wanted: str | None, notes: list[str]) -> str:
-    "The array that is `wanted`, or the only one that has rows and columns."
-    if not shapes:
-        raise ValueError("The file holds no array of numbers. Save the matrix on its own.")
-    tables = {name: shape for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1}
-    offered = shapes if wanted in shapes or not tables else tables
-    name = choose_table({k: " x ".join(map(str, v)) for k, v in offered.items()}, wanted, notes)
-    if len(offered) == 1 < len(shapes):
-        notes.append(f"Used the array {name!r}, of {len(shapes)}.")
-    check_limit("cells", math.prod(shapes[name]))
-    return name
-
-
-def _npy(path: Path, wanted: str | None, notes: list[str]) -> Any:
-    choose_table({"1": "the array"}, wanted, notes)
-    with reading_as("npy array of numbers"):
-        return np.load(path, "r", allow_pickle=False)
-
-
-def _npz(path: Path, wanted: str | None, notes: list[str]) -> Any:
-    shapes, npy = {}, np.lib.format
-    with reading_as("npz file"), ZipFile(path) as archive:
-        for name in archive.namelist():
-            with archive.open(name) as file:
-                old = npy.read_magic(file) == (1, 0)
-                header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-                shape, _, dtype = header(file)
-            if dtype.kind in "biufc":
-                shapes[name.removesuffix(".npy")] = shape
-    if {"indptr", "shape"} <= set(shapes) or {"row", "col", "shape"} <= set(shapes):
-        raise ValueError("The file holds the parts of a sparse matrix. Save it as a dense one.")
-    name = _choose(shapes, wanted, notes)
-    with reading_as("npz file"), np.load(path, allow_pickle=False) as arrays:
-        return arrays[name]
-
 # %% ../../nbs/internals/cli/stored.ipynb #5d74e308
-_MATLAB_NUMBERS = {"double", "single", "logical", "sparse"} | {
-    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
-}
+_Arrays = tuple[dict[str, tuple[int, ...]], Callable[[str], Any]]
+_MATLAB_NUMBERS = re.compile(r"double|single|logical|sparse|u?int\d+")
 
 
-def _optional(module: str, extra: str, what: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise ValueError(f'To read {what}, run: pip install "covshrink[{extra}]".') from error
+def _npz(file: BinaryIO) -> _Arrays:
+    shapes, npy, arrays = {}, np.lib.format, np.load(file, allow_pickle=False)
+    archive = ZipFile(file)
+    for name in archive.namelist():
+        with archive.open(name) as member:
+            old = npy.read_magic(member) == (1, 0)
+            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+                member
+            )
+        if dtype.kind in "biufc":
+            shapes[name.removesuffix(".npy")] = shape
+    return shapes, arrays.__getitem__
 
 
-def _mat(path: Path, wanted: str | None, notes: list[str]) -> Any:
-    with reading_as("mat file"), path.open("rb") as file:
-        shapes = {name: shape for name, shape, kind in io.whosmat(file) if kind in _MATLAB_NUMBERS}
-    name = _choose(shapes, wanted, notes)
-    with reading_as("mat file"), path.open("rb") as file:
-        array = io.loadmat(file, variable_names=[name], spmatrix=False)[name]
-    return array.toarray() if sparse.issparse(array) else array
+def _mat(file: BinaryIO) -> _Arrays:
+    shapes = {
+        name: shape for name, shape, kind in io.whosmat(file) if _MATLAB_NUMBERS.fullmatch(kind)
+    }
+    return shapes, lambda name: io.loadmat(file, variable_names=[name], spmatrix=False)[name]
 
 
-def _mat_73(path: Path, wanted: str | None, notes: list[str]) -> Any:
-    h5py = _optional("h5py", "hdf5", "a mat file of version 7.3")
-    with reading_as("mat file"), h5py.File(path) as file:
-        shapes = {
-            name: item.shape[::-1]
-            for name, item in file.items()
-            if isinstance(item, h5py.Dataset)
-            and np.bytes_(item.attrs.get("MATLAB_class", "")).decode() in _MATLAB_NUMBERS
-        }
-    name = _choose(shapes, wanted, notes)
-    with reading_as("mat file"), h5py.File(path) as file:
-        return file[name][()].T
+def _mat_73(file: BinaryIO) -> _Arrays:
+    arrays = import_module("h5py").File(file)
+    kinds = {
+        name: np.bytes_(item.attrs.get("MATLAB_class", "")).decode()
+        for name, item in arrays.items()
+    }
+    numeric = [name for name in kinds if _MATLAB_NUMBERS.fullmatch(kinds[name])]
+    shapes = {name: arrays[name].shape[::-1] for name in numeric if hasattr(arrays[name], "shape")}
+    return shapes, lambda name: arrays[name][()].T
+
+
+def _chosen_array(path: Path, kind: str, wanted: str | None, notes: list[str]) -> Any:
+    "The array that is `wanted`, or the only one that has rows and columns."
+    with path.open("rb") as file:
+        with reading_as(f"{kind} file"):
+            shapes, load = {"npz": _npz, "mat": _mat, "mat 7.3": _mat_73}[kind](file)
+        if not shapes:
+            raise ValueError("The file holds no array of numbers. Save the matrix on its own.")
+        if (
+            kind == "npz"
+            and "shape" in shapes
+            and ("indptr" in shapes or {"row", "col"} <= set(shapes))
+        ):
+            raise ValueError("The file holds the parts of a sparse matrix. Save it as a dense one.")
+        tables = {name: shape for name, shape in shapes.items() if sum(n > 1 for n in shape) > 1}
+        offered = shapes if wanted in shapes or not tables else tables
+        name = choose_table({k: " x ".join(map(str, v)) for k, v in offered.items()}, wanted, notes)
+        if len(offered) == 1 < len(shapes):
+            notes.append(f"Used the array {name!r}, of {len(shapes)}.")
+        check_limit("cells", math.prod(shapes[name]))
+        with reading_as(f"{kind} file"):
+            return array.toarray() if sparse.issparse(array := load(name)) else array
 
 # %% ../../nbs/internals/cli/stored.ipynb #44321550
 _CELLS_IN_A_BLOCK = 2**23
 
 
 def _blocks(path: Path) -> Iterator[pd.DataFrame]:
-    parquet = _optional("pyarrow.parquet", "parquet", "a Parquet file")
-    options = {"buffer_size": 2**16, "pre_buffer": False}
+    parquet, options = import_module("pyarrow.parquet"), {"buffer_size": 2**16, "pre_buffer": False}
     with reading_as("Parquet file"), parquet.ParquetFile(path, **options) as file:
         rows = 1 + _CELLS_IN_A_BLOCK // max(file.metadata.num_columns, 1)
         yield from (batch.to_pandas() for batch in file.iter_batches(rows, use_threads=False))
 
 
 def _count_rows(path: Path) -> int:
-    parquet = _optional("pyarrow.parquet", "parquet", "a Parquet file")
     with reading_as("Parquet file"):
-        about = parquet.read_metadata(path)
+        about = import_module("pyarrow.parquet").read_metadata(path)
     groups = map(about.row_group, range(about.num_row_groups))
     check_limit("bytes", sum(group.total_byte_size for group in groups))
     check_limit("cells", about.num_rows * about.num_columns)
@@ -196,8 +183,11 @@ def _parquet(path: Path, codes: Sequence[str]) -> Source:
 
 def stored_table(path: Path, kind: str, layout: Layout, notes: list[str]) -> Source:
     "The table in a file of this `kind`."
+    if kind not in ("npy", "parquet"):
+        return _from_array(_chosen_array(path, kind, layout.table, notes))
+    choose_table({"1": "the table"}, layout.table, notes)
     if kind == "parquet":
-        choose_table({"1": "the table"}, layout.table, notes)
         return _parquet(path, layout.missing)
-    reader = {"npy": _npy, "npz": _npz, "mat": _mat, "mat 7.3": _mat_73}[kind]
-    return _from_array(reader(path, layout.table, notes))
+    with reading_as("npy array of numbers"):
+        array = np.load(path, "r", allow_pickle=False)
+    return _from_array(array)

@@ -14,7 +14,6 @@ import pandas as pd
 from .cells import Row, Sheet, text_sheet, workbook_sheet
 from .header import is_comment
 from .numbers import to_numbers
-from .reading import Data
 from .unpacking import unpacked
 from ..structured.known import Blocks, Positions, Structure
 
@@ -31,14 +30,14 @@ def _sheet(path: Path, encoding: str | None, notes: list[str]) -> Sheet:
         return Sheet(list(sheet.rows()).__iter__, sheet.sep)
 
 
-def _entries(rows: list[Row], data: Data) -> tuple[pd.DataFrame, list[int]]:
+def _entries(rows: list[Row], labels: list[str] | None, p: int) -> tuple[pd.DataFrame, list[int]]:
     "The cells after the labels, under their header if they have one; and their line numbers."
     if not (rows := [row for row in rows if not is_comment(row)]):
         raise ValueError("The file is empty.")
-    if data.labels is None:
-        headed, start = len(rows) == len(data.names) + 1, 0
+    if labels is None:
+        headed, start = len(rows) == p + 1, 0
     else:
-        headed, start = str(rows[0].cells[0]) not in data.labels, 1
+        headed, start = str(rows[0].cells[0]) not in labels, 1
     body = rows[headed:]
     width = max((j + 1 for row in body for j, c in enumerate(row.cells) if c != ""), default=0)
     if width <= start:
@@ -74,12 +73,12 @@ def _positions(table: pd.DataFrame, lines: list[int], sep: str, notes: list[str]
 
 
 def read_structure(
-    flag: str, path: Path, data: Data, encoding: str | None, notes: list[str]
+    flag: str, path: Path, labels: list[str] | None, p: int, encoding: str | None, notes: list[str]
 ) -> list[Structure]:
-    "What the file of `--blocks` or of `--positions` says about the variables of `data`."
+    "What the file of `--blocks` or of `--positions` says about `p` variables with these `labels`."
     try:
         sheet = _sheet(path, encoding, notes)
-        table, lines = _entries(list(sheet.rows()), data)
+        table, lines = _entries(list(sheet.rows()), labels, p)
         return (
             _blocks(table) if flag == "--blocks" else [_positions(table, lines, sheet.sep, notes)]
         )

@@ -45,6 +45,9 @@ def check_limit(what: str, count: int) -> None:
         )
 
 # %% ../../nbs/internals/cli/unpacking.ipynb #1be21970
+_EXTRAS = {"Parquet file": "parquet", "mat 7.3 file": "hdf5"}
+
+
 @contextmanager
 def reading_as(what: str) -> Iterator[None]:
     "Report a failure inside the block as a file that is not a readable `what`."
@@ -52,6 +55,9 @@ def reading_as(what: str) -> Iterator[None]:
         yield
     except (LimitError, MemoryError):
         raise
+    except ImportError as error:
+        package = f"covshrink[{_EXTRAS[what]}]" if what in _EXTRAS else error.name
+        raise ValueError(f'To read a {what}, run: pip install "{package}".') from error
     except Exception as error:
         if isinstance(error, OSError) and error.errno:  # the disk's fault, not the file's
             raise
