@@ -148,6 +148,7 @@ website:
         contents:
           - section: A table and its spectrum (core)
             contents:
+              - internals/core/containers.ipynb
               - internals/core/arguments.ipynb
               - internals/core/lazy.ipynb
               - internals/core/table.ipynb
@@ -183,6 +184,7 @@ website:
               - internals/nonlinear/weighted.ipynb
               - internals/nonlinear/estimator.ipynb
               - internals/nonlinear/given_matrix.ipynb
+              - internals/nonlinear/repair.ipynb
               - internals/nonlinear/batched.ipynb
               - internals/nonlinear/complex_data.ipynb
               - internals/nonlinear/stacks.ipynb

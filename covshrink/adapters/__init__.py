@@ -8,6 +8,7 @@
 scikit-learn and nilearn take the estimators as they are.
 """
 
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from .channels import ChannelCovariances, channel_covariance
@@ -16,7 +17,17 @@ from .functions import annualized_covariance
 if TYPE_CHECKING:
     from .skfolio_class import SkfolioCovariance
 
+
+def _has_skfolio() -> bool:
+    try:
+        return find_spec("skfolio") is not None
+    except (ImportError, ValueError):  # an import hook refuses it, or a stand-in has no spec
+        return False
+
+
 __all__ = ["ChannelCovariances", "SkfolioCovariance", "annualized_covariance", "channel_covariance"]
+if not _has_skfolio():
+    __all__.remove("SkfolioCovariance")  # so that `import *` gives the others
 
 
 def __getattr__(name: str) -> type:

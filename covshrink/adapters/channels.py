@@ -15,7 +15,9 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 
 from .functions import fresh
-from ..core.state import Stored
+from ..core.arguments import warn
+from ..core.containers import array_like
+from ..core.state import Release, Stored
 from ..core.threads import check_jobs
 from ..nonlinear.estimator import NonlinearShrinkage
 from ..nonlinear.functions import shrink
@@ -27,7 +29,12 @@ def _fit_trial(model: Any, X: Any, _: object) -> Any:
 
 
 def channel_covariance(
-    X: Any, estimator: Any = None, *, n_jobs: int | None = None, **options: Any
+    X: Any,
+    estimator: Any = None,
+    *,
+    n_jobs: int | None = None,
+    on_error: str = "raise",
+    **options: Any,
 ) -> Any:
     """The covariance of the channels in each trial: pass this as pyRiemann's `estimator=`.
 
@@ -35,9 +42,11 @@ def channel_covariance(
     - `estimator` (estimator or None): any covariance estimator; `NonlinearShrinkage()` if None.
     - `n_jobs` (int or None): the threads for a stack, as in `shrink`. For another estimator,
       None is one thread.
+    - `on_error` (str): `"raise"`, or `"nan"` for each trial that has no estimate, as in `shrink`.
     - `options` (keywords): parameters to set on the estimator, such as `assume_centered=True`.
 
-    The result is (..., n_channels, n_channels).
+    The result is (..., n_channels, n_channels). For a torch tensor or an Array API array, it is
+    of that type too, and in single precision if `X` is. No gradient flows through it.
 
     Example:
 
@@ -50,15 +59,19 @@ def channel_covariance(
     ```
     """
     check_jobs(n_jobs)
-    trials, model = stack_values(X), fresh(estimator).set_params(**options)
+    trials, model = stack_values(X, variables=-2), fresh(estimator).set_params(**options)
     if trials.ndim < 2:
         raise ValueError(f"X must be (..., n_channels, n_times); got shape {trials.shape}.")
     tables = trials.swapaxes(-1, -2)
+    if getattr(X, "requires_grad", False):
+        warn("X requires a gradient, but none flows through channel_covariance. Pass X.detach().")
     if type(model) is NonlinearShrinkage:
-        return shrink(tables, n_jobs=n_jobs, **model.get_params(deep=False))
+        options = model.get_params(deep=False)
+        return array_like(X, shrink(tables, n_jobs=n_jobs, on_error=on_error, **options))
     if tables.dtype.kind == "c":
         raise ValueError(f"{type(model).__name__} takes no complex data. Leave out `estimator`.")
-    return map_stack(Task(partial(_fit_trial, model)), tables, tables, None, n_jobs or 1)
+    task = Task(partial(_fit_trial, model), on_error=on_error)
+    return array_like(X, map_stack(task, tables, tables, None, n_jobs or 1))
 
 # %% ../../nbs/internals/adapters/channels.ipynb #1220c365
 class ChannelCovariances(Stored, TransformerMixin, BaseEstimator):
@@ -66,6 +79,7 @@ class ChannelCovariances(Stored, TransformerMixin, BaseEstimator):
 
     - `estimator` (estimator or None): any covariance estimator; `NonlinearShrinkage()` if None.
     - `n_jobs` (int or None): the number of threads, as in `channel_covariance`.
+    - `on_error` (str): `"raise"`, or `"nan"` for each trial that has no estimate.
 
     Example:
 
@@ -79,9 +93,16 @@ class ChannelCovariances(Stored, TransformerMixin, BaseEstimator):
     ```
     """
 
-    def __init__(self, estimator: Any = None, *, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, estimator: Any = None, *, n_jobs: int | None = None, on_error: str = "raise"
+    ) -> None:
         self.estimator = estimator
         self.n_jobs = n_jobs
+        self.on_error = on_error
+
+    def _upgrade(self, state: dict[str, Any], release: Release) -> None:
+        state.setdefault("on_error", "raise")
+        super()._upgrade(state, release)
 
     def fit(self, X: Any, y: object = None) -> Self:
         "Do nothing: each trial is estimated from itself alone."
@@ -89,11 +110,12 @@ class ChannelCovariances(Stored, TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         "The covariance of each trial of `X`, which is (n_trials, n_channels, n_times)."
-        if (trials := stack_values(X)).ndim < 3:
+        if (trials := stack_values(X, variables=-2)).ndim < 3:
             raise ValueError(
                 f"X must be (n_trials, n_channels, n_times); got shape {trials.shape}."
             )
-        return channel_covariance(trials, self.estimator, n_jobs=self.n_jobs)
+        given = trials if isinstance(X, list | tuple) else X  # a list is stacked only once
+        return channel_covariance(given, self.estimator, n_jobs=self.n_jobs, on_error=self.on_error)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

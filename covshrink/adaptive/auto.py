@@ -36,6 +36,7 @@ from covshrink.core.arguments import (
     warn,
 )
 from ..core.base import SpectralEstimator
+from ..core.containers import rows_like
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import computed_once
 from ..core.memory import check_fits_in_memory
@@ -104,17 +105,6 @@ def _warn_of_borrowing(unseen: Unseen, table: Table) -> None:
         )
 
 # %% ../../nbs/internals/adaptive/auto.ipynb #0d725a60
-def _like(X: Any, values: Floats) -> Any:
-    "`values`, which has the shape of `X`, with the labels of `X`."
-    if hasattr(X, "iloc"):  # pandas
-        return type(X)(values, X.index, X.columns)
-    if hasattr(X, "coords"):  # xarray
-        return X.copy(data=values)
-    if hasattr(X, "schema"):  # polars
-        return type(X)(values, schema=X.columns, orient="row")
-    return values
-
-
 def _eigenvalues(system: Eigensystem, units: Floats | None) -> Floats:
     "Those of `system`, after dividing its columns by `units` if given. Ascending."
     scale = np.asarray(system.scale) / (1 if units is None else units)
@@ -487,7 +477,7 @@ class AutoShrinkage(SpectralEstimator):
             standardised_residuals(self._invertible, given.filled, gaps)
             for _, gaps, given in self._given_observed(X)
         ]
-        return _like(X, np.vstack(parts))
+        return rows_like(X, np.vstack(parts))
 
     def impute(self, X: Any, return_std: bool = False) -> Any:
         """`X` with each missing cell replaced by its mean given the row's observed cells.
@@ -501,8 +491,8 @@ class AutoShrinkage(SpectralEstimator):
             means.append(np.where(gaps.mask, self.location_ + given.filled, rows))
             if return_std:
                 variances.append(given.variances)
-        filled = _like(X, np.vstack(means))
-        return (filled, _like(X, np.sqrt(np.vstack(variances)))) if return_std else filled
+        filled = rows_like(X, np.vstack(means))
+        return (filled, rows_like(X, np.sqrt(np.vstack(variances)))) if return_std else filled
 
     def whiten(self, X: Any) -> Floats:
         "The complete rows of `X`, centred and multiplied by an inverse root of the covariance."

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arguments import Indices
+from ..core.containers import native
 from ..core.table import Table, as_table
 
 # %% ../../nbs/internals/adaptive/grouped_rows.ipynb #efb0d56a
@@ -44,7 +45,7 @@ def _numbered(y: Any, count: int, what: str) -> tuple[Indices, list[Hashable]]:
     "The position of each label among the distinct ones, which are sorted if they can be."
     import pandas as pd
 
-    if getattr(y, "ndim", 1) == 2 and y.shape[1] == 1:
+    if getattr(y := native(y), "ndim", 1) == 2 and y.shape[1] == 1:
         y = np.asarray(y)[:, 0]
     try:
         if isinstance(y, str) or getattr(y, "ndim", 1) != 1:
@@ -67,7 +68,7 @@ def _holds_tables(X: Any) -> bool:
     if isinstance(X, list | tuple) or (
         getattr(X, "ndim", 0) == 1 and getattr(X, "dtype", None) == np.dtype(object)
     ):
-        return len(X) > 0 and np.ndim(next(iter(X))) == 2
+        return len(X) > 0 and np.ndim(native(next(iter(X)))) == 2
     return getattr(X, "ndim", 0) == 3
 
 
@@ -75,7 +76,7 @@ def grouped(X: Any, y: Any) -> Grouped:
     "The arguments of `GroupShrinkage.fit`."
     if isinstance(X, Mapping) and not sparse.issparse(X):
         X, y = list(X.values()), list(X) if y is None else y
-    if _holds_tables(X):
+    if _holds_tables(X := native(X)):
         tables = [as_table(part, min_rows=1) for part in X]
         codes, labels = _numbered(range(len(tables)) if y is None else y, len(tables), "tables")
         table = _joined(tables, [labels[code] for code in codes])

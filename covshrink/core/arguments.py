@@ -20,6 +20,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .containers import native
+
 # %% ../../nbs/internals/core/arguments.ipynb #ede7137f
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -40,6 +42,8 @@ def check_flag(name: str, value: object) -> None:
 
 def check_count(name: str, value: object, least: int = 1) -> int:
     "`value` as an int, if it is a whole number of at least `least`."
+    if getattr(value, "shape", None) == ():  # an array or a tensor of one number
+        value = np.asarray(native(value)).item()
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
     if not (number >= least and number.is_integer()):
         raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}.")
@@ -48,7 +52,7 @@ def check_count(name: str, value: object, least: int = 1) -> int:
 # %% ../../nbs/internals/core/arguments.ipynb #56f99c52
 def check_vector(name: str, values: ArrayLike) -> Floats:
     "A float64 copy of `values`, if they are a non-empty list of finite real numbers."
-    array = np.asarray(values)
+    array = np.asarray(values := native(values))
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
     if array.ndim != 1 or not array.size:
@@ -69,7 +73,7 @@ def precision_of(dtype: np.dtype[np.generic]) -> float:
 def check_eigenvalues(name: str, values: ArrayLike) -> Floats:
     "The eigenvalues of a covariance matrix as float64, in the order given."
     array = check_vector(name, values)
-    rounding = (8 + len(array)) * precision_of(np.asarray(values).dtype) * array.max()
+    rounding = (8 + len(array)) * precision_of(np.asarray(native(values)).dtype) * array.max()
     if array.min() < -rounding:
         raise ValueError(f"{name} must not be negative; the smallest is {array.min():.3g}.")
     if array.max() == 0:

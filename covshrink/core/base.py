@@ -22,6 +22,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from .arguments import Floats, Indices, check_flag, check_option, warn
+from .containers import unmasked
 from .eigensystem import Eigensystem
 from .lazy import computed_names, computed_once, is_edited
 from .memory import check_fits_in_memory
@@ -33,7 +34,6 @@ from covshrink.core.table import (
     chosen_columns,
     matching_table,
     remember_columns,
-    unmasked,
 )
 from .target import is_estimator
 

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .arguments import EPS, Floats, Indices
+from .containers import labels_along, plain_labels
 from .eigensystem import Eigensystem
 from .lazy import is_edited
 from .memory import check_fits_in_memory
@@ -99,10 +100,9 @@ def _read_matrix(matrix: Any) -> Table:
         raise ValueError(f"target must be a square matrix; got shape {table.values.shape}.")
     if not np.isfinite(table.values).all():
         raise ValueError("target holds NaN or infinity.")
-    if hasattr(matrix, "iloc") or hasattr(matrix, "coords"):  # pandas or xarray
-        down = as_table(matrix.T, min_rows=1).columns
-        if _is_labelled(down) and down != table.columns:
-            raise ValueError("target must have the same labels on its rows and its columns.")
+    down = labels_along(matrix, 0)
+    if _is_labelled(down) and down != table.columns:
+        raise ValueError("target must have the same labels on its rows and its columns.")
     return table
 
 # %% ../../nbs/internals/core/target.ipynb #d306f0b6
@@ -136,7 +136,7 @@ def _from_matrix(matrix: Any, table: Table, labels: list[Hashable] | None = None
 
 def _from_estimator(estimator: Any, table: Table) -> Eigensystem:
     labels = getattr(estimator, "_columns", getattr(estimator, "feature_names_in_", None))
-    labels = None if labels is None else list(labels)
+    labels = None if labels is None else plain_labels(labels)
     system = getattr(estimator, "_system", None)
     if type(system) is Eigensystem and not is_edited(estimator, "covariance_"):
         p = len(system.vectors)

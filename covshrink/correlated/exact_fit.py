@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..core.arguments import EPS, Floats, check_count, check_flag, warn
+from ..core.containers import native, unmasked
 from ..core.table import Table, as_table
 from .diagnostics import check_series, scaled_columns
 from covshrink.correlated.fitting import (
@@ -157,12 +158,12 @@ def _checked_order(order: Any, n_rows: int) -> Order:
 def fit_table(X: Any, order: Order | None, assume_centered: bool) -> ExactFit:
     "`ARMA.fit`."
     check_flag("assume_centered", assume_centered)
-    if hasattr(X, "to_frame") and len(X.shape) == 1:
+    if hasattr(X := native(X), "to_frame") and len(X.shape) == 1:
         X = X.to_frame()
     elif getattr(X, "ndim", None) == 1 or (
         isinstance(X, list | tuple) and all(map(np.isscalar, X))
     ):
-        X = np.reshape(X, (-1, 1))
+        X = unmasked(X)[:, None]
     table = as_table(X)
     rows = table.rows()
     order = None if order is None else _checked_order(order, len(rows))

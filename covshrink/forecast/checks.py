@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from ..core.arguments import Floats, warn
+from ..core.containers import native
 from ..core.table import Table
 
 # %% ../../nbs/internals/forecast/checks.ipynb #1e2f3566
 def dates_of(X: Any) -> Any:
     "The dates of the rows as a pandas index without a time zone, or None if there are none."
-    if hasattr(X, "iloc"):
+    if hasattr(X := native(X), "iloc"):
         index = X.index
     elif hasattr(X, "coords") and X.dims[0] in X.indexes:
         index = X.indexes[X.dims[0]]

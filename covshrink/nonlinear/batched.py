@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arguments import Floats, precision_of
 from ..core.rank import CLEAR_IN_GRAM, CLEAR_IN_SCATTER, GAP, HEADROOM
+from ..core.row_checks import may_have_zero_rows
 from .estimator import NonlinearShrinkage
 from .given_matrix import as_if_data, is_written
 from .rules import quest_rule_for_each
@@ -97,7 +98,7 @@ def shrink_tables(model: NonlinearShrinkage, block: Any, _: object, out: Any) ->
             Z -= mean  # first a row, so that a large offset costs no digits
             Z -= np.full((1, rows), 1 / rows) @ Z
         variances = np.einsum("mij,mij->mj", Z, _adjoint(Z.mT)).real / n
-        ok, scale = _is_tame(variances), np.ones_like(variances)
+        ok, scale = _is_tame(variances) & ~may_have_zero_rows(block), np.ones_like(variances)
         noise = eps**2 * (1 + np.max(np.abs(mean[:, 0]) ** 2 / variances, axis=1))
         if model.standardize:
             scale, variances = np.sqrt(variances), scale

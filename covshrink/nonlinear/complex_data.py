@@ -14,10 +14,19 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..core.arguments import Floats, quiet, warn
+from ..core.containers import labels_along, unmasked
 from ..core.memory import check_fits_in_memory
 from ..core.moments import Moments, table_moments
-from ..core.sample import WORK_MATRICES, SampleSpectrum, decompose, weighted_rows
-from ..core.table import Table, as_table, unmasked
+from ..core.row_checks import check_rows
+from covshrink.core.sample import (
+    DEPENDENT_COLUMNS,
+    FEWER_ROWS,
+    WORK_MATRICES,
+    SampleSpectrum,
+    decompose,
+    weighted_rows,
+)
+from ..core.table import Table, as_table
 from .estimator import NonlinearShrinkage
 from .given_matrix import checked_covariance
 from .rules import apply_rule
@@ -39,7 +48,7 @@ def _read(X: Any, min_rows: int) -> tuple[Any, Table, Table]:
     parts = as_table(np.hstack([values.real, values.imag]), min_rows=1)
     if len(values) < min_rows:
         raise ValueError(f"X has {len(values)} sample(s), but this needs at least {min_rows} rows.")
-    labels = list(getattr(X, "columns", range(values.shape[1])))
+    labels = labels_along(X, -1) or list(range(values.shape[1]))
     named = Table(np.abs(values), labels, parts.eps[: len(labels)])
     named.check_finite()
     return values.astype(np.complex128), named, replace(parts, columns=2 * labels)
@@ -55,12 +64,14 @@ def _warn_of_rank(half: SampleSpectrum, table: Table, n: int, null_space: str) -
     if half.n < n:
         warn(
             f"The rows have rank {half.n}: some are repeated, zero or dependent. The degrees of "
-            f"freedom fall from {n} to {half.n}."
+            f"freedom fall from {n} to {half.n}.",
+            kind=FEWER_ROWS,
         )
     if (rank := len(half.eigenvalues)) < p - len(constant):
         warn(
             f"Linearly dependent columns. The estimate is made on their true rank, {rank} of "
-            f"{p - len(constant)}. {done}"
+            f"{p - len(constant)}. {done}",
+            kind=DEPENDENT_COLUMNS,
         )
 
 
@@ -77,10 +88,13 @@ def _with_both_sums(sample: SampleSpectrum) -> SampleSpectrum:
     return replace(sample, empty=empty, eigenvalues=sample.eigenvalues[1:])
 
 # %% ../../nbs/internals/nonlinear/complex_data.ipynb #51380d88
+_REMEDY = "If you know how many independent rows they are worth, give shrink_covariance that n."
+
+
 def _shrink_pairs(
     model: NonlinearShrinkage, moments: Moments, parts: Table, named: Table, n: int, weights: Any
-) -> Any:
-    "The complex estimate, from the `moments` of equation (1)."
+) -> tuple[Any, SampleSpectrum]:
+    "The complex estimate from the `moments` of equation (1), and the spectrum without its pairs."
     with quiet():
         dof = 2 * n if moments.count > 2 * n else None
         sample = _with_both_sums(decompose(moments, parts, True, model.standardize, dof=dof))
@@ -94,7 +108,8 @@ def _shrink_pairs(
     else:
         d = weighted_rule(half, model.method, model.loss)
     C = sample.rebuild(d.repeat(2)[-len(sample.eigenvalues) :], model.null_space).dense(1)
-    return (C[:p, :p] + C[p:, p:]) + 1j * (C[p:, :p] - C[:p, p:])
+    half = replace(half, vectors=half.vectors[:, ::-2][:, ::-1])
+    return (C[:p, :p] + C[p:, p:]) + 1j * (C[p:, :p] - C[:p, p:]), half
 
 
 def shrink_complex_table(model: NonlinearShrinkage, X: Any, sample_weight: ArrayLike | None) -> Any:
@@ -112,8 +127,10 @@ def shrink_complex_table(model: NonlinearShrinkage, X: Any, sample_weight: Array
         scatter = scatter + _times_i(_times_i(scatter).T)
     size = np.tile(np.hypot(*np.split(own.origin + own.shift, 2)), 2)  # of the mean, for rounding
     moments = Moments(2 * rows, size, np.zeros_like(size), scatter, own.is_root)
-    parts = replace(parts, values=np.vstack([parts.values, _times_i(parts.values)]))
-    return _shrink_pairs(model, moments, parts, named, n, weights)
+    doubled = replace(parts, values=np.vstack([parts.values, _times_i(parts.values)]))
+    estimate, half = _shrink_pairs(model, moments, doubled, named, n, weights)
+    check_rows(parts, replace(half, mean=own.origin + own.shift), _REMEDY)
+    return estimate
 
 # %% ../../nbs/internals/nonlinear/complex_data.ipynb #440a2d8f
 def shrink_complex_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Any:
@@ -123,4 +140,6 @@ def shrink_complex_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Any:
     scatter = n * np.block([[values.real, -values.imag], [values.imag, values.real]])
     zeros = np.zeros(len(scatter))
     parts = replace(parts, values=parts.values[:0], eps=np.tile(named.eps, 2))
-    return _shrink_pairs(model, Moments(2 * n, zeros, zeros, scatter, False), parts, named, n, None)
+    return _shrink_pairs(
+        model, Moments(2 * n, zeros, zeros, scatter, False), parts, named, n, None
+    )[0]

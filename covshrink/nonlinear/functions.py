@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['WIDEST_BATCHED', 'shrink', 'shrink_covariance', 'shrink_eigenvalues']
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #7c98e504
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -16,14 +17,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ..core.arguments import Floats, check_count
+from ..core.arguments import Floats, check_count, check_flag
+from ..core.containers import labelled_like, rows_like, unmasked
 from ..core.moments import Moments
-from ..core.table import as_table, labelled_like
+from ..core.table import Table, as_table
+from ..core.target import as_target
 from ..core.threads import check_jobs
 from .batched import shrink_matrices, shrink_tables
 from .complex_data import shrink_complex_matrix, shrink_complex_table
 from .estimator import NonlinearShrinkage
-from .given_matrix import checked_covariance
+from .given_matrix import InvalidMatrix, checked_covariance
+from .repair import shrink_repaired
 from .rules import apply_rule, check_rule
 from .stacks import Task, map_stack, needs_stack, one_each, stack_values
 from ..spectrum.inversion import checked_sample
@@ -38,8 +42,15 @@ def _has_shortcut(model: NonlinearShrinkage, values: Any) -> bool:
     is_complex = values.dtype.kind == "c"
     if is_complex and model.target is not None:
         raise ValueError("target is for real data. For complex data, whiten the rows yourself.")
+    if model.target is not None and values.ndim > 2:  # its faults are not those of one matrix
+        p = values.shape[-1]
+        as_target(model.target, Table(np.empty((0, p)), None, np.zeros(p)), allow_singular=True)
     small = values.shape[-1] <= WIDEST_BATCHED
     return model.method == "quest" and model.target is None and (small or is_complex)
+
+
+def _stack_of(X: Any, name: str) -> Any:
+    return stack_values(X, name) if needs_stack(X) else as_table(X, min_rows=1).values
 
 
 def _one_table(model: NonlinearShrinkage, X: Any, sample_weight: ArrayLike | None) -> Any:
@@ -48,21 +59,37 @@ def _one_table(model: NonlinearShrinkage, X: Any, sample_weight: ArrayLike | Non
     return clone(model).fit(X, sample_weight=sample_weight).covariance_
 
 
-def _real_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Floats:
+def _valid_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Any:
+    if needs_stack(S):
+        return shrink_complex_matrix(model, S, n)
     table = as_table(S, min_rows=1)
     matrix, table = checked_covariance(table.rows(), table, n)
-    zeros = np.zeros(len(matrix))
-    return model._fit_moments(table, Moments(n, zeros, zeros, n * matrix, False), True).covariance_
+    moments = Moments(n, zeros := np.zeros(len(matrix)), zeros, n * matrix, False)
+    return copy(model)._fit_moments(table, moments, True).covariance_
 
 
-def _one_matrix(model: NonlinearShrinkage, S: Any, n: Any) -> Any:
-    if needs_stack(S):
-        return shrink_complex_matrix(model, S, int(n[0]))
-    return _real_matrix(clone(model), S, int(n[0]))
+def _one_matrix(model: NonlinearShrinkage, repair: bool, S: Any, n: Any) -> Any:
+    try:
+        return _valid_matrix(model, S, count := int(n[0]))
+    except InvalidMatrix:
+        if not repair:
+            raise
+    values = unmasked(S) if needs_stack(S) else as_table(S, min_rows=1).rows()
+    values = values.astype(np.result_type(values, np.float64))
+
+    def shrink_valid(valid: Any) -> Any:
+        return _valid_matrix(model, rows_like(S, valid), count)  # a target is matched by label
+
+    return shrink_repaired(shrink_valid, (values + values.conj().T) / 2, count)
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #3abb0e91
 def shrink(
-    X: Any, *, sample_weight: ArrayLike | None = None, n_jobs: int | None = None, **options: Any
+    X: Any,
+    *,
+    sample_weight: ArrayLike | None = None,
+    n_jobs: int | None = None,
+    on_error: str = "raise",
+    **options: Any,
 ) -> Any:
     """The nonlinearly shrunk covariance of a table, or of each table in a stack.
 
@@ -72,6 +99,8 @@ def shrink(
       (n_samples,) or (..., n_samples).
     - `n_jobs` (int or None): the threads for a stack; -1 is all the cores. None takes as many
       as BLAS has.
+    - `on_error` (str): `"raise"`, or `"nan"` to get NaN for each table that has no estimate, such
+      as an empty one or one with gaps. One warning counts them.
     - `options` (keywords): the parameters of `NonlinearShrinkage`.
 
     The result is (..., n_features, n_features), with the labels of `X` if it has any. A Dask
@@ -90,33 +119,42 @@ def shrink(
     """
     check_jobs(n_jobs)
     model = NonlinearShrinkage(**options)
-    if not needs_stack(X):
+    if on_error == "raise" and not needs_stack(X):
         return labelled_like(X, model.fit(X, sample_weight=sample_weight).covariance_)
-    values, weights = stack_values(X), sample_weight
-    shortcut = _has_shortcut(model, values) and weights is None
-    if weights is not None and values.ndim > 2:
-        weights = one_each("sample_weight", weights, values, np.shape(weights)[-1:] or (1,))
-    task = Task(partial(_one_table, model), partial(shrink_tables, model) if shortcut else None)
-    return map_stack(task, X, values, weights, n_jobs)
-
-# %% ../../nbs/internals/nonlinear/functions.ipynb #c95ef8b9
-def _shrink_each_matrix(model: NonlinearShrinkage, S: Any, n: Any, n_jobs: int | None) -> Any:
-    values = stack_values(S, "S")
-    for count in np.unique(n).tolist():
-        check_count("n", count)
-    many = partial(shrink_matrices, model) if _has_shortcut(model, values) else None
-    each = one_each("n", np.asarray(n)[..., None], values, (1,))
-    return map_stack(Task(partial(_one_matrix, model), many, "S"), S, values, each, n_jobs)
+    values, weights = _stack_of(X, "X"), sample_weight
+    if (rows := values.shape[-2]) < 2:
+        raise ValueError(f"X has {rows} sample(s), but this needs at least 2 rows.")
+    if weights is not None:
+        if (count := (np.shape(weights) or [1])[-1]) != rows and not np.isnan(rows):
+            raise ValueError(f"sample_weight has {count} entries, but X has {rows} rows.")
+        weights = one_each("sample_weight", weights, values, (count,))
+    shortcut = _has_shortcut(model, values) and weights is None and values.ndim > 2
+    many = partial(shrink_tables, model) if shortcut else None
+    return map_stack(
+        Task(partial(_one_table, model), many, "X", on_error), X, values, weights, n_jobs
+    )
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #bb954421
-def shrink_covariance(S: Any, n: ArrayLike, *, n_jobs: int | None = None, **options: Any) -> Any:
+def shrink_covariance(
+    S: Any,
+    n: ArrayLike,
+    *,
+    repair: bool = False,
+    n_jobs: int | None = None,
+    on_error: str = "raise",
+    **options: Any,
+) -> Any:
     """Nonlinear shrinkage of a sample covariance matrix, or a stack of them, without the data.
 
     - `S` (array or DataFrame, ... × p × p): symmetric, or Hermitian if complex. It may have been
       saved to as few as six digits.
     - `n` (int or array): the degrees of freedom, which should be the divisor of `S`: the rows
       less one, for `numpy.cov` and `DataFrame.cov`. A stack may have one for each matrix.
+    - `repair` (bool): if `S` is not positive semi-definite, or has a rank above `n`, use the
+      nearest matrix that has neither fault, and keep the result safe to invert. A warning says
+      how far that was. For pairwise-complete observations, give the typical count as `n`.
     - `n_jobs` (int or None): the threads for a stack, as in `shrink`.
+    - `on_error` (str): `"raise"`, or `"nan"` for each matrix that has no estimate, as in `shrink`.
     - `options` (keywords): the parameters of `NonlinearShrinkage`, but for `assume_centered`.
 
     The result has the shape and the labels of `S`.
@@ -138,11 +176,22 @@ def shrink_covariance(S: Any, n: ArrayLike, *, n_jobs: int | None = None, **opti
         )
     check_jobs(n_jobs)
     model = NonlinearShrinkage(**options)
-    if needs_stack(S):
-        return _shrink_each_matrix(model, S, n, n_jobs)
-    count = check_count("n", n)
-    model._check_parameters()
-    return labelled_like(S, _real_matrix(model, S, count))
+    check_flag("repair", repair)
+    one = partial(_one_matrix, model, repair)
+    if on_error == "raise" and not needs_stack(S):
+        count = check_count("n", n)
+        model._check_parameters()
+        return labelled_like(S, one(S, [count]))
+    values, counts = _stack_of(S, "S"), unmasked(n)
+    for count in np.unique(counts).tolist():
+        check_count("n", count)
+    if values.shape[-2] != values.shape[-1]:
+        raise ValueError(
+            f"S must be a square matrix; got shape {values.shape}. For data, use shrink."
+        )
+    many = partial(shrink_matrices, model) if _has_shortcut(model, values) else None
+    each = one_each("n", counts[..., None], values, (1,))
+    return map_stack(Task(one, many, "S", on_error), S, values, each, n_jobs)
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #79a91b96
 def shrink_eigenvalues(
@@ -169,7 +218,7 @@ def shrink_eigenvalues(
     check_rule(method, loss)
     lam, n = checked_sample(sample_eigenvalues, n)
     shrunk = apply_rule(lam, n, method, loss).shrunk
-    order = np.argsort(np.asarray(sample_eigenvalues), kind="stable")
+    order = np.argsort(unmasked(sample_eigenvalues), kind="stable")
     result = np.full(len(order), shrunk.min())
     result[order[-len(lam) :]] = shrunk
     return result

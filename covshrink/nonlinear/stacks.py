@@ -7,7 +7,6 @@ __all__ = ['BLOCK_CELLS', 'MOST_PROBES', 'MATRICES_A_PROBE', 'stack_values', 'ne
 
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #fc16ad04
 import math
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,24 +14,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arguments import Held, quiet, warn
+from ..core.arguments import Held, check_option, quiet, warn
+from covshrink.core.containers import (
+    is_a,
+    labelled_like,
+    labels_along,
+    native,
+    shared_labels,
+    unmasked,
+)
 from ..core.engine import explicit_engine, using_engine
 from ..core.memory import check_fits_in_memory
-from ..core.table import column_types, is_a, labelled_like, unmasked
+from ..core.table import column_types
 from ..core.threads import BLAS, in_threads, thread_count
 
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #c8f7739d
 def _from_sequence(items: Sequence[Any], name: str) -> Any:
-    "A list of tables as one array, if they have the same shape and the same columns."
-    arrays = [stack_values(item, name) for item in items]
-    for i, (item, array) in enumerate(zip(items, arrays, strict=True)):
+    "A list of tables as one array, if they have the same shape."
+    arrays = [_values(item, name) for item in items]
+    for i, array in enumerate(arrays):
         if array.shape != arrays[0].shape:
             raise ValueError(
                 f"{name}[{i}] has shape {array.shape}, but {name}[0] has {arrays[0].shape}. "
                 "The matrices of a stack must have one shape; loop over those that do not."
             )
-        if list(getattr(item, "columns", [])) != list(getattr(items[0], "columns", [])):
-            raise ValueError(f"{name}[{i}] does not have the columns of {name}[0], in their order.")
     return np.stack(arrays)
 
 
@@ -43,8 +48,7 @@ def _depth(X: Any) -> int:
     return len(getattr(X, "shape", ()))
 
 
-def stack_values(X: Any, name: str = "X") -> Any:
-    "`X` as a NumPy or Dask array, which is not copied if it is one already."
+def _values(X: Any, name: str) -> Any:
     if isinstance(X, list | tuple) and _depth(X) > 2:
         return _from_sequence(X, name)
     if isinstance(X, list | tuple):
@@ -52,16 +56,24 @@ def stack_values(X: Any, name: str = "X") -> Any:
     X = X.data if is_a(X, "xarray", "DataArray") else X
     return X if is_a(X, "dask.array", "Array") else unmasked(X)
 
+
+def stack_values(X: Any, name: str = "X", variables: int = -1) -> Any:
+    "`X` as a NumPy or Dask array, not copied if it is one already. That axis has the `variables`."
+    if isinstance(X, list | tuple):
+        shared_labels(X, variables, name)
+    return _values(X, name)
+
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #d1d669bf
 def needs_stack(X: Any) -> bool:
     "Whether `X` is a stack or is complex, and not one real table."
     if (depth := _depth(X)) != 2:
         return depth > 2
     if isinstance(X, list | tuple):
-        same_length = all(_depth(row) == 1 and len(row) == len(X[0]) for row in X)
-        return same_length and any(np.iscomplexobj(row) for row in X)
-    kinds = column_types(X) if is_a(X, "pandas", "DataFrame") else [getattr(X, "dtype", None)]
-    return any(getattr(kind, "kind", "") == "c" for kind in set(kinds))
+        same_length = all(_depth(row) == 1 and len(native(row)) == len(native(X[0])) for row in X)
+        return same_length and any(np.iscomplexobj(native(row)) for row in X)
+    if is_a(X, "pandas", "DataFrame"):
+        return any(kind.kind == "c" for kind in set(column_types(X)))
+    return hasattr(X, "dtype") and np.iscomplexobj(native(X))
 
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #41d886de
 @dataclass(frozen=True)
@@ -71,6 +83,17 @@ class Task:
     one: Callable[[Any, Any], Any]
     many: Callable[[Any, Any, Any], Any] | None = None  # fills its last argument, and says where
     name: str = "X"
+    on_error: str = "raise"
+
+    def run(self, matrix: Any, extra: Any, p: int) -> Any:
+        "`one`, or NaN and a warning if that refuses the numbers and `on_error` allows it."
+        try:
+            return self.one(matrix, extra)
+        except ValueError as error:
+            if self.on_error == "raise":
+                raise
+            warn(f"The result is NaN (on_error='nan'). {error}")
+            return np.full((p, p), np.nan)
 
 
 class _Note(NamedTuple):
@@ -89,10 +112,12 @@ def _run_block(
     for i in np.flatnonzero(~done | probes).tolist():
         try:
             with quiet() as held:
-                result = task.one(block[i], None if extra is None else extra[i])
-        except (ValueError, TypeError) as error:
-            kind = ValueError if isinstance(error, ValueError) else TypeError
-            raise kind(f"In {label(i)}: {error}") from error
+                result = task.run(block[i], None if extra is None else extra[i], out.shape[-1])
+        except ValueError as error:
+            advice = "To get NaN for such matrices and go on, pass on_error='nan'."
+            raise ValueError(f"In {label(i)}: {error} {advice}") from error
+        except TypeError as error:
+            raise TypeError(f"In {label(i)}: {error}") from error
         out[i] = out[i] if done[i] else result
         notes.append(_Note(label(i), held, bool(done[i])))
     return notes
@@ -180,16 +205,6 @@ def _map_dask(task: Task, values: Any, extra: Any, n_jobs: int | None) -> Any:
     return da.map_blocks(_map_chunk, values, extra, task, n_jobs, engine, chunks=chunks, meta=meta)
 
 # %% ../../nbs/internals/nonlinear/stacks.ipynb #da39eb75
-def _labelled(X: Any, result: Any) -> Any:
-    if not is_a(X, "xarray", "DataArray"):
-        return result
-    lead, across = X.dims[:-2], X.dims[-1]
-    coords = {name: c for name, c in X.coords.items() if set(c.dims) <= {*lead, across}}
-    if across in X.coords:
-        coords[f"{across}_2"] = X[across].to_numpy()
-    return sys.modules["xarray"].DataArray(result, coords, (*lead, across, f"{across}_2"))
-
-
 def one_each(name: str, given: ArrayLike, values: Any, own: tuple[int, ...]) -> Any:
     "An extra argument of shape `own` for each matrix, repeated to match the stack `values`."
     shape = values.shape[:-2] + own
@@ -206,14 +221,19 @@ def _map_single(task: Task, X: Any, values: Any, extra: Any) -> Any:
     check_fits_in_memory(p, 4, "Use fewer columns.")
     out = np.empty((1, p, p), _result_type(block))
     if task.many is None or not task.many(block, None if extra is None else extra[None], out)[0]:
-        out[0] = task.one(X if is_a(X, "pandas", "DataFrame") else block[0], extra)
+        out[0] = task.run(X if labels_along(X, -1) else block[0], extra, p)
     return labelled_like(X, out[0])
 
 
 def map_stack(task: Task, X: Any, values: Any, extra: Any, n_jobs: int | None) -> Any:
     "`task` on each matrix of `values`, which are the `stack_values` of `X`."
+    check_option("on_error", task.on_error, ("raise", "nan"))
+    if values.dtype.kind not in "biufcO":
+        raise ValueError(
+            f"{task.name} must hold numbers, not text or dates; got dtype {values.dtype}."
+        )
     if values.ndim == 2:
         return _map_single(task, X, values, extra)
     if isinstance(values, np.ndarray):
-        return _labelled(X, _map_array(task, values, extra, thread_count(n_jobs)))
-    return _labelled(X, _map_dask(task, values, extra, n_jobs))
+        return labelled_like(X, _map_array(task, values, extra, thread_count(n_jobs)))
+    return labelled_like(X, _map_dask(task, values, extra, n_jobs))

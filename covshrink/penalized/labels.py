@@ -12,12 +12,13 @@ import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
 from ..core.arguments import Floats, Indices, check_vector, warn
+from ..core.containers import native
 
 # %% ../../nbs/internals/penalized/labels.ipynb #0e243455
 def _one_column(y: Any, n_rows: int) -> Any:
     if y is None:
         raise ValueError("ShrinkageDiscriminant requires y to be passed, but the target y is None.")
-    labels = np.asarray(y)
+    labels = np.asarray(native(y))
     if labels.ndim == 2 and labels.shape[1] == 1:
         message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
         warn(message, DataConversionWarning)

@@ -27,6 +27,7 @@ from covshrink.core.arguments import (
     precision_of,
     warn,
 )
+from ..core.containers import unmasked
 from ..core.state import Stored
 from .compiled.compiler import on_engine
 from .compiled.fit import shrink_spectra
@@ -38,7 +39,7 @@ from .regularised import plain_fit, ramps
 def checked_sample(sample_eigenvalues: ArrayLike, n: int) -> tuple[Floats, int]:
     "The eigenvalues of the directions that are not empty, ascending, and the true `n`."
     lam = np.sort(check_eigenvalues("sample_eigenvalues", sample_eigenvalues))
-    p, n, eps = len(lam), check_count("n", n), precision_of(np.asarray(sample_eigenvalues).dtype)
+    p, n, eps = len(lam), check_count("n", n), precision_of(unmasked(sample_eigenvalues).dtype)
     if p > n and lam[-n - 1] > max(p * eps, 1e-9) * lam[-1]:
         raise ValueError(
             f"With n = {n} degrees of freedom, at least {p - n} of {p} sample eigenvalues must be "
@@ -152,7 +153,7 @@ def estimate_spectrum(
     """
     check_option("method", method, ("exact", "grid"))
     lam, n = checked_sample(sample_eigenvalues, n)
-    p, unit = np.size(sample_eigenvalues), unit_of(lam)
+    p, unit = unmasked(sample_eigenvalues).size, unit_of(lam)
     empty = np.zeros(p - len(lam))
     sizes = None if multiplicities is None else _checked_clusters(multiplicities, p, len(empty))
     if method == "grid":

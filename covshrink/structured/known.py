@@ -15,8 +15,9 @@ import numpy as np
 from sklearn.base import clone
 
 from ..core.arguments import Floats, Indices, check_count, check_flag
+from ..core.containers import labels_along, native, plain_labels
 from ..core.state import Stored
-from ..core.table import Table, as_table, is_a, listed
+from ..core.table import Table, as_table, listed
 from ..core.target import places_in
 
 # %% ../../nbs/internals/structured/known.ipynb #02d362e9
@@ -38,12 +39,9 @@ class Structure(Stored):
     def _unlabelled(self, given: Any) -> Any:
         "`given` as something that NumPy can read, after its labels have been kept."
         if isinstance(given, Mapping):
-            self.labels = list(given)
+            self.labels = plain_labels(given)
             return list(given.values())
-        if is_a(given, "pandas", "Series") or is_a(given, "pandas", "DataFrame"):
-            self.labels = given.index.tolist()
-        elif is_a(given, "xarray", "DataArray") and given.ndim and given.dims[0] in given.coords:
-            self.labels = given[given.dims[0]].to_index().tolist()
+        self.labels = labels_along(given := native(given), 0)
         return given
 
     def _read_numbers(self, given: Any, far: bool = False) -> Table:
