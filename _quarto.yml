@@ -121,6 +121,7 @@ website:
               - evidence/structure.ipynb
               - evidence/groups.ipynb
               - evidence/gaps.ipynb
+              - evidence/ordinary_inputs.ipynb
               - evidence/forecasts.ipynb
               - evidence/accuracy.ipynb
               - evidence/dependent_rows_in_simulation.ipynb
