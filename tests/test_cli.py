@@ -396,7 +396,7 @@ def test_dynamic_forecasts_from_a_ragged_long_table_in_any_order(run):
 
 
 MONTHS = pd.date_range("1967-09-01", periods=24, freq="MS", name="date")
-DATE_FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%Y%m", "%Y%m%d", "%b %Y", "%d-%b-%y"]
+DATE_FORMATS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%Y%m", "%Y%m%d", "%b %Y", "%b-%y", "%d-%b-%y"]
 
 
 @pytest.mark.parametrize("form", [*DATE_FORMATS, "%m/%d/%Y %I:%M %p", "parts", "serial"])
@@ -450,6 +450,17 @@ STRUCTURES = {
         SPOTS.set_axis(["x", "y"], axis=1)[::-1].to_csv(sep=" ", index_label=False),
         covshrink.Positions(SPOTS),
     ),
+    "positions, with more columns and lines": (
+        SPOTS.set_axis(["decimalLongitude", "Lat (deg)"], axis=1)
+        .assign(**{"lat_error_km": 1})
+        .to_csv()
+        + "z,,,\n",
+        covshrink.Positions(SPOTS, lonlat=True),
+    ),
+    "positions, a triangle with no header": (
+        APART.where(np.tri(6, k=-1, dtype=bool)).to_csv(header=False),
+        covshrink.Positions(APART),
+    ),
     "positions, distances": (APART.iloc[::-1, ::-1].to_csv(), covshrink.Positions(APART)),
 }
 
@@ -461,6 +472,16 @@ def test_a_file_of_structure_is_matched_by_label(run, kind):
     flag = "--" + re.match(r"\w+", kind)[0]
     assert run(SIX.to_csv(), "--method", "auto", flag, "known")[0] == 0
     assert_close(result(), covshrink.AutoShrinkage(structure=structure).fit(SIX).covariance_, 1e-6)
+
+
+def test_positions_are_matched_by_number_too(run):
+    expected = covshrink.AutoShrinkage(structure=covshrink.Positions(SPOTS)).fit(SIX).covariance_
+    Path("known").write_text(SPOTS.set_axis(range(1, 7))[::-1].to_csv(header=["x", "y"]))
+    floats = SIX.set_axis(np.arange(1.0, 7), axis=1).to_csv()
+    for content in npy(SIX), floats:
+        said = run(content, "--method", "auto", "--positions", "known", output="out.npy")[1]
+        assert "Took 'x', 'y' as the coordinates" in said
+        assert_close(np.load("out.npy"), expected, 1e-6)
 
 
 def test_structures_combine_and_serve_data_with_no_labels(run):
@@ -478,13 +499,19 @@ def test_structures_combine_and_serve_data_with_no_labels(run):
         (
             "--blocks known.csv",
             GROUPS[:5].to_csv(),
-            "--blocks lacks these columns of the table: 'f'",
+            "these have none: 'f'",
         ),
         (
             "--blocks known.csv",
             GROUPS.to_csv(index=False, header=False)[:8],
             "known.csv: Each line",
         ),
+        (
+            "--positions known.csv",
+            SPOTS.assign(id=list(SIX)).to_csv(index=False),
+            "start with a label",
+        ),
+        ("--positions known.csv", SPOTS.to_csv() + "a,1,2", "more than once: 'a'"),
         ("--blocks absent.csv", "", "absent.csv: No such file"),
         ("--positions known.csv", GROUPS.to_csv(), "known.csv: Line 2, column 'sector'"),
         ("--positions known.csv -o known.csv", SPOTS.to_csv(), "never overwritten"),

@@ -60,6 +60,16 @@ def test_trials_must_agree_in_their_channels_and_need_not_in_their_times(make):
         ChannelCovariances().transform([make(FRAME.T), make(SWAPPED.T)])
 
 
+def test_groups_and_blocks_may_be_xarrays():
+    y, blocks = np.arange(30) % 2, xr.DataArray([0, 0, 1, 1], {"name": list("dbca")})
+    expected = covshrink.GroupShrinkage(Blocks([1, 0, 1, 0])).fit(X, y).covariances_
+    assert_close(
+        covshrink.GroupShrinkage(Blocks(blocks)).fit(FRAME, xr.DataArray(y)).covariances_,
+        expected,
+        1e-6,
+    )
+
+
 def test_an_arrow_table_keeps_its_index_out_of_the_data_and_can_be_imputed():
     frame = FRAME.set_axis(pd.Index(np.arange(30) ** 2, name="id"))
     assert_close(shrink(pa.Table.from_pandas(frame)), shrink(X))

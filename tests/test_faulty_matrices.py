@@ -124,7 +124,23 @@ def test_a_repaired_matrix_is_safe_to_invert(rng, decay, rows, fault):
     assert f"smallest eigenvalue was {lowest:.2g}" in message
     distance_per_column = np.trace(np.linalg.solve(found, truth)) / 60  # of a new row; 1 is right
     assert distance_per_column < 1.3 and np.array_equal(found, found.T)
+    assert np.trace(found) == pytest.approx(np.trace(S), rel=0.05)
     assert kl_loss(found, truth) < kl_loss(np.diag(S.diagonal()), truth) + 0.02
+
+
+@pytest.mark.filterwarnings("ignore:.*nearest valid")
+def test_rounding_is_repaired_alike_on_either_side_of_zero(rng):
+    truth, signs = toeplitz(0.95 ** np.arange(50.0)), set()
+    for _ in range(12):
+        R = np.corrcoef(rng.multivariate_normal(np.zeros(50), truth, 500).T).round(2)
+        signs.add(eigvalsh(R)[0] > 0)
+        assert 0.5 < eigvalsh(shrink_covariance(R, 499, repair=True))[0] / eigvalsh(truth)[0] < 2
+    assert signs == {True, False}
+
+
+def test_a_gap_in_a_matrix_is_named():
+    with pytest.raises(ValueError, match=r"S holds NaN in column.s. 0, 2"):
+        shrink_covariance([[1, 0, np.nan], [0, 1, 0], [np.nan, 0, 1]], 9, repair=True)
 
 
 def test_the_nearest_matrix_is_that_of_statsmodels_and_its_distance_is_reported(rng):

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arguments import Indices
-from ..core.containers import native
+from ..core.containers import items_of, native
 from ..core.table import Table, as_table
 
 # %% ../../nbs/internals/adaptive/grouped_rows.ipynb #efb0d56a
@@ -45,7 +45,7 @@ def _numbered(y: Any, count: int, what: str) -> tuple[Indices, list[Hashable]]:
     "The position of each label among the distinct ones, which are sorted if they can be."
     import pandas as pd
 
-    if getattr(y := native(y), "ndim", 1) == 2 and y.shape[1] == 1:
+    if getattr(y := items_of(y), "ndim", 1) == 2 and y.shape[1] == 1:
         y = np.asarray(y)[:, 0]
     try:
         if isinstance(y, str) or getattr(y, "ndim", 1) != 1:

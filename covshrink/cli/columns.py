@@ -224,7 +224,7 @@ def _formats(example: str) -> list[str]:
     if example.isdecimal():
         return ["%Y%m%d%H%M%S"[: len(example) - 2]] if _SPELLS_A_DATE.fullmatch(example) else []
     if not (parts := re.fullmatch(r"\d\d?([-/.])\d\d?\1(\d+)( [\d:]+)?( [AP]M)?", example)):
-        return ["ISO8601", "mixed"]
+        return ["ISO8601", "%b-%y", "mixed"]
     year = "%Y" if len(parts[2]) == 4 else "%y"
     clock = " %H:%M:%S"[: 3 + 3 * parts[3].count(":")] if parts[3] else ""
     clock = clock.replace("%H", "%I") + " %p" if parts[4] else clock

@@ -221,7 +221,6 @@ _IN_FLAGS: dict[str, Any] = {
     r"\bNonlinearShrinkage\b": "--method quest",
     **{rf"\b{name}\b": f"--method {method}" for method, name in _OTHERS.items()},
     r"^Grid\((.*?)\)": lambda m: f"--grid {m[1].replace(', ', 'x')}",
-    r"^(Blocks|Positions)\b": lambda m: f"The file of --{m[1].lower()}",
     r"See discounted_, and check": "Check",
     r" max_iter=": " ",
     r"(?<=[.;]) (?:[^.;']|\.\.\.|'\w*')*\b(?:\w+=\S|held-out scores)(?:[^.]|\.\.\.)*\.": "",
@@ -251,12 +250,14 @@ def _estimator(args: argparse.Namespace) -> Any:
     return estimator.set_params(**{name: v for name in options if (v := getattr(args, name))})
 
 
-def _structures(
-    args: argparse.Namespace, labels: list[str] | None, p: int, notes: list[str]
-) -> list[Any]:
+def _structures(args: argparse.Namespace, data: Data, notes: list[str]) -> list[Any]:
     found = [args.grid] if args.grid else []
     for flag, path in [("--blocks", args.blocks), ("--positions", args.positions)]:
-        found += read_structure(flag, path, labels, p, args.encoding, notes) if path else []
+        found += (
+            read_structure(flag, path, list(data.numbers), data.headed, args.encoding, notes)
+            if path
+            else []
+        )
     return found
 
 
@@ -264,7 +265,9 @@ def _in_time_order(data: Data, notes: list[str]) -> pd.DataFrame:
     "The numbers with their dates, oldest first, as a forecast needs them."
     if (times := read_times(data.row_labels.iloc[:, data.time])) is None:
         if data.row_labels.shape[1]:
-            warn("The labels of the rows could not be read as dates; their order is not checked.")
+            warn(
+                "The labels of the rows could not be read as dates, so the first is taken as the oldest. Write them as 2024-01-31."
+            )
         return data.numbers
     falling = 2 * sum(b < a for a, b in pairwise(times)) >= len(times)
     in_order = [b < a if falling else a < b for a, b in pairwise(times)]
@@ -325,7 +328,7 @@ def _read(
         notes.append(f"Missing values: {np.isnan(frame.to_numpy()).sum()} of {rows * p}.")
     if args.method == "dynamic":
         frame = _in_time_order(data, notes)
-    if structures := _structures(args, labels, p, notes):
+    if structures := _structures(args, data, notes):
         estimator.set_params(structure=structures)
     for note in notes:
         print(note, file=report, flush=True)

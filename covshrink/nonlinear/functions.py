@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['WIDEST_BATCHED', 'shrink', 'shrink_covariance', 'shrink_eigenvalues']
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #7c98e504
+from contextlib import suppress
 from copy import copy
 from functools import partial
 from typing import Any
@@ -17,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ..core.arguments import Floats, check_count, check_flag
+from ..core.arguments import Floats, check_count, check_flag, quiet
 from ..core.containers import labelled_like, rows_like, unmasked
 from ..core.moments import Moments
 from ..core.table import Table, as_table
@@ -63,24 +64,30 @@ def _valid_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Any:
     if needs_stack(S):
         return shrink_complex_matrix(model, S, n)
     table = as_table(S, min_rows=1)
-    matrix, table = checked_covariance(table.rows(), table, n)
+    if (gaps := np.flatnonzero(np.isnan(values := table.rows(allow_nan=True)).any(axis=0))).size:
+        raise ValueError(
+            f"S holds NaN in column(s) {table.name(gaps)}. If two variables were never observed "
+            "together, drop one of them."
+        )
+    matrix, table = checked_covariance(values, table, n)
     moments = Moments(n, zeros := np.zeros(len(matrix)), zeros, n * matrix, False)
     return copy(model)._fit_moments(table, moments, True).covariance_
 
 
 def _one_matrix(model: NonlinearShrinkage, repair: bool, S: Any, n: Any) -> Any:
-    try:
-        return _valid_matrix(model, S, count := int(n[0]))
-    except InvalidMatrix:
-        if not repair:
-            raise
+    count, is_valid = int(n[0]), False
+    if not repair:
+        return _valid_matrix(model, S, count)
+    with suppress(InvalidMatrix), quiet():  # any other fault is raised here
+        _valid_matrix(model, S, count)
+        is_valid = True
     values = unmasked(S) if needs_stack(S) else as_table(S, min_rows=1).rows()
     values = values.astype(np.result_type(values, np.float64))
 
     def shrink_valid(valid: Any) -> Any:
         return _valid_matrix(model, rows_like(S, valid), count)  # a target is matched by label
 
-    return shrink_repaired(shrink_valid, (values + values.conj().T) / 2, count)
+    return shrink_repaired(shrink_valid, (values + values.conj().T) / 2, count, is_valid)
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #3abb0e91
 def shrink(
@@ -189,7 +196,7 @@ def shrink_covariance(
         raise ValueError(
             f"S must be a square matrix; got shape {values.shape}. For data, use shrink."
         )
-    many = partial(shrink_matrices, model) if _has_shortcut(model, values) else None
+    many = partial(shrink_matrices, model) if _has_shortcut(model, values) and not repair else None
     each = one_each("n", counts[..., None], values, (1,))
     return map_stack(Task(one, many, "S", on_error), S, values, each, n_jobs)
 

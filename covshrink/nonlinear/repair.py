@@ -39,37 +39,58 @@ def nearest_root(R: Any, n: int) -> Any:
     return F / np.maximum(np.linalg.norm(F, axis=1, keepdims=True), _CLOSE_ENOUGH)
 
 # %% ../../nbs/internals/nonlinear/repair.ipynb #5ee61ebb
-def _floor(F: Any, lowest: float, n: int) -> float:
+def _rounding(S: Any, units: Floats) -> float:
+    "How far the rounding of `S`, or of its correlations, may have moved an eigenvalue of those."
+    for decimals in range(6):
+        for values, size in (S / units, 1.0), (S, units):
+            scaled = values * 10.0**decimals
+            if 10 <= np.abs(scaled).max() < 1e6 and np.abs(scaled - np.round(scaled)).max() < 1e-3:
+                deviation = np.sqrt(np.mean(1 / np.square(size)) / 12) / 10**decimals
+                return float(2 * deviation * np.sqrt(len(S)))
+    return 0.0
+
+
+def _null_variance(F: Any) -> float:
     p, values = len(F), np.linalg.svdvals(F)[::-1] ** 2
     values = values[values > 1e-10 * values[-1]]
     with quiet():
         rule = apply_rule(np.pad(values, (p - len(values), 0)), len(values), "quest", "frobenius")
-    return float(min(max(np.sqrt(p / n), -lowest), rule.shrunk.min()))
+    return float(rule.shrunk.min())
 
-
-def _floored(C: Any, floor: float) -> Any:
+# %% ../../nbs/internals/nonlinear/repair.ipynb #9453adf5
+def _floored(C: Any, floor: float) -> tuple[Any, float]:
+    "The new matrix, and its smallest eigenvalue."
     values, vectors = np.linalg.eigh(C)
-    raised = C + (vectors * np.maximum(floor - values, 0)) @ vectors.conj().T
-    return (raised + raised.conj().T) / 2
+    floor, above = min(floor, values.mean()), np.arange(len(C), 0, -1)
+    # If the k smallest sit on the floor, the others must fall by drops[k].
+    drops = np.append(0, np.cumsum(floor - values)[:-1]) / above
+    new = np.maximum(values - drops.max(), floor)
+    result = C + (vectors * (new - values)) @ vectors.conj().T
+    return (result + result.conj().T) / 2, float(new[0])
 
 # %% ../../nbs/internals/nonlinear/repair.ipynb #14b93408
-def shrink_repaired(shrink: Callable[[Any], Any], S: Any, n: int) -> Any:
+def shrink_repaired(shrink: Callable[[Any], Any], S: Any, n: int, is_valid: bool = False) -> Any:
     "`shrink` of the valid matrix nearest to the Hermitian `S`, with a floor and a report."
     varies = S.diagonal().real > 0
     block, size = np.ix_(varies, varies), np.sqrt(S.diagonal().real[varies])
     units, valid = np.outer(size, size), np.zeros_like(S)
     R = S[block] / units
-    F, lowest = nearest_root(R, n), np.linalg.eigvalsh(R)[0]
-    nearest, floor = F @ F.conj().T, _floor(F, lowest, n)
-    valid[block] = nearest * units
+    lowest, hidden = np.linalg.eigvalsh(R).min(initial=1), _rounding(S[block], units)
+    if is_valid and (lowest >= hidden or not hidden):
+        return shrink(S)
+    if not hidden or lowest < -hidden:
+        hidden = max(np.sqrt(len(R) / n), -lowest)
+
+    F = nearest_root(R, n)
+    valid[block] = (nearest := F @ F.conj().T) * units
     with quiet() as held:
         result = np.array(shrink(valid))
-    result[block] = _floored(result[block] / units, floor) * units
-    change = np.abs(nearest - R)
+    correlations, least = _floored(result[block] / units, min(hidden, _null_variance(F)))
+    result[block], change = correlations * units, np.abs(nearest - R)
     warn(
-        f"S was replaced by the nearest valid matrix (repair=True). Its correlations moved by "
-        f"{np.sqrt(np.mean(change**2)):.2g} in the root mean square, and by at most {change.max():.2g}. "
-        f"Their smallest eigenvalue was {lowest:.2g}, and in the result is held to {floor:.2g} or more."
+        "S was replaced by the nearest valid matrix (repair=True). Its correlations moved by "
+        f"{np.sqrt(np.mean(change**2)):.2g} in the root mean square, and by at most "
+        f"{change.max():.2g}. Their smallest eigenvalue was {lowest:.2g}, and in the result is {least:.2g}."
     )
     warn_again([one for one in held if one.kind not in (DEPENDENT_COLUMNS, FEWER_ROWS)])
     return result

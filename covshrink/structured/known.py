@@ -15,7 +15,7 @@ import numpy as np
 from sklearn.base import clone
 
 from ..core.arguments import Floats, Indices, check_count, check_flag
-from ..core.containers import labels_along, native, plain_labels
+from ..core.containers import items_of, labels_along, native, plain_labels
 from ..core.state import Stored
 from ..core.table import Table, as_table, listed
 from ..core.target import places_in
@@ -188,7 +188,7 @@ class Blocks(Structure):
     def __init__(self, labels: Any) -> None:
         import pandas as pd
 
-        given = self._unlabelled(labels)
+        given = items_of(self._unlabelled(labels))
         try:
             if isinstance(given, str) or getattr(given, "ndim", 1) != 1:
                 raise TypeError
