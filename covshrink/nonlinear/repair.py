@@ -50,9 +50,8 @@ def _rounding(S: Any, units: Floats) -> float:
     return 0.0
 
 
-def _null_variance(F: Any) -> float:
-    p, values = len(F), np.linalg.svdvals(F)[::-1] ** 2
-    values = values[values > 1e-10 * values[-1]]
+def _null_variance(values: Floats, n: int) -> float:
+    p, values = len(values), values[values > 1e-10 * values[-1]][-n:]
     with quiet():
         rule = apply_rule(np.pad(values, (p - len(values), 0)), len(values), "quest", "frobenius")
     return float(rule.shrunk.min())
@@ -71,11 +70,13 @@ def _floored(C: Any, floor: float) -> tuple[Any, float]:
 # %% ../../nbs/internals/nonlinear/repair.ipynb #14b93408
 def shrink_repaired(shrink: Callable[[Any], Any], S: Any, n: int, is_valid: bool = False) -> Any:
     "`shrink` of the valid matrix nearest to the Hermitian `S`, with a floor and a report."
-    varies = S.diagonal().real > 0
+    if not (varies := S.diagonal().real > 0).any():
+        return shrink(S)  # which says so
     block, size = np.ix_(varies, varies), np.sqrt(S.diagonal().real[varies])
     units, valid = np.outer(size, size), np.zeros_like(S)
     R = S[block] / units
-    lowest, hidden = np.linalg.eigvalsh(R).min(initial=1), _rounding(S[block], units)
+    values, hidden = np.linalg.eigvalsh(R), _rounding(S[block], units)
+    lowest = values[0]
     if is_valid and (lowest >= hidden or not hidden):
         return shrink(S)
     if not hidden or lowest < -hidden:
@@ -85,7 +86,7 @@ def shrink_repaired(shrink: Callable[[Any], Any], S: Any, n: int, is_valid: bool
     valid[block] = (nearest := F @ F.conj().T) * units
     with quiet() as held:
         result = np.array(shrink(valid))
-    correlations, least = _floored(result[block] / units, min(hidden, _null_variance(F)))
+    correlations, least = _floored(result[block] / units, min(hidden, _null_variance(values, n)))
     result[block], change = correlations * units, np.abs(nearest - R)
     warn(
         "S was replaced by the nearest valid matrix (repair=True). Its correlations moved by "
