@@ -238,9 +238,10 @@ def _parsed(texts: pd.Series, format: str) -> pd.Series:
     return dates
 
 
-def _turns(dates: pd.Series) -> int:
+def _turns(dates: pd.Series) -> tuple[int, int]:
     steps = dates.diff().dt.total_seconds()
-    return int(min((steps < 0).sum(), (steps > 0).sum()))
+    back, forward = int((steps < 0).sum()), int((steps > 0).sum())
+    return min(back, forward), back
 
 
 def read_times(columns: pd.DataFrame) -> pd.Index | None:
