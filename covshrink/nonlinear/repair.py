@@ -44,6 +44,7 @@ def _rounding(S: Any, units: Floats) -> float:
     for decimals in range(6):
         for values, size in (S / units, 1.0), (S, units):
             scaled = values * 10.0**decimals
+            # Under two digits, an entry was typed; over six, it would seem whole by its size.
             if 10 <= np.abs(scaled).max() < 1e6 and np.abs(scaled - np.round(scaled)).max() < 1e-3:
                 deviation = np.sqrt(np.mean(1 / np.square(size)) / 12) / 10**decimals
                 return float(2 * deviation * np.sqrt(len(S)))
@@ -91,7 +92,8 @@ def shrink_repaired(shrink: Callable[[Any], Any], S: Any, n: int, is_valid: bool
     warn(
         "S was replaced by the nearest valid matrix (repair=True). Its correlations moved by "
         f"{np.sqrt(np.mean(change**2)):.2g} in the root mean square, and by at most "
-        f"{change.max():.2g}. Their smallest eigenvalue was {lowest:.2g}, and in the result is {least:.2g}."
+        f"{change.max():.2g}. Their smallest eigenvalue was {lowest:.2g}, and in the result is "
+        f"{least:.2g}."
     )
     warn_again([one for one in held if one.kind not in (DEPENDENT_COLUMNS, FEWER_ROWS)])
     return result

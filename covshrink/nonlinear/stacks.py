@@ -221,7 +221,8 @@ def _map_single(task: Task, X: Any, values: Any, extra: Any) -> Any:
     check_fits_in_memory(p, 4, "Use fewer columns.")
     out = np.empty((1, p, p), _result_type(block))
     if task.many is None or not task.many(block, None if extra is None else extra[None], out)[0]:
-        out[0] = task.run(X if labels_along(X, -1) else block[0], extra, p)
+        is_bare = block.dtype.kind == "c" and not labels_along(X, -1)
+        out[0] = task.run(block[0] if is_bare else X, extra, p)
     return labelled_like(X, out[0])
 
 
