@@ -41,10 +41,13 @@ def relatives_among(population: Population, tables: list[Floats]) -> dict[int, R
     return {k: Relative.of(tables[k][:, active] / population.units, T) for k in chosen}
 
 
-def groups_in(population: Population, pool: Pool, tables: list[Floats]) -> list[Group]:
-    "Each of the complete `tables`, with what it may borrow from the rest."
-    relatives = relatives_among(population, tables)
-    everyone = pool.typical(tables) if len(tables) > MOST_REFITS else None
+def groups_in(
+    population: Population, pool: Pool, tables: list[Floats], typical: Floats | None = None
+) -> list[Group]:
+    "Each of the complete `tables`, with what it may borrow. Give their `typical` covariance if known."
+    relatives, everyone = relatives_among(population, tables), None
+    if len(tables) > MOST_REFITS:
+        everyone = pool.typical(tables) if typical is None else typical
     return [
         Group(population, X, T, [one for k, one in relatives.items() if k != own], everyone)
         for own, (X, T) in enumerate(zip(tables, pool.others(tables), strict=True))
@@ -134,7 +137,7 @@ def _one_pass(pool: Pool, given: list[Floats], rng: Any) -> tuple[Population, li
     population = Population(
         pool.model, pool.mean, list(pool.recipe.structures), pool.typical(pool.groups)
     )
-    groups = groups_in(population, pool, pool.groups)
+    groups = groups_in(population, pool, pool.groups, population.typical)
     population = with_shared_weights(population, groups, [np.isnan(rows) for rows in given])
     population = replace(
         population, relatives=list(relatives_among(population, pool.groups).values())

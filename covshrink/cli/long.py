@@ -43,9 +43,10 @@ def _keys(labels: pd.DataFrame, data: pd.DataFrame, time: list[int]) -> list[int
     keys |= {(j,): _groups(labels[[j]]) for j in [*labels.drop(columns=time)][:_KEYS_TRIED]}
     keys |= {(j,): _groups(data[[j]].astype(float)) for j in ends if not (data[j][:1000] % 1).any()}
     leads = {key for key in keys if key[0] in labels or (np.diff(keys[key]) >= 0).all()}
+    agreeing = {key: _agreeing(groups) for key, groups in keys.items()}
     for a, b in combinations(keys, 2):
         if leads & {a, b} and not set(data) <= {*a, *b}:
-            expected = _agreeing(keys[a]) * _agreeing(keys[b]) / max(comb(len(data), 2), 1)
+            expected = agreeing[a] * agreeing[b] / max(comb(len(data), 2), 1)
             both = _agreeing(keys[a] * len(data) + keys[b])
             if expected > _EXPECTED and both < min(expected, len(data)) / 20:
                 return [*a, *b]

@@ -253,11 +253,10 @@ def _estimator(args: argparse.Namespace) -> Any:
 def _structures(args: argparse.Namespace, data: Data, notes: list[str]) -> list[Any]:
     found = [args.grid] if args.grid else []
     for flag, path in [("--blocks", args.blocks), ("--positions", args.positions)]:
-        found += (
-            read_structure(flag, path, list(data.numbers), data.headed, args.encoding, notes)
-            if path
-            else []
-        )
+        if path:
+            found += read_structure(
+                flag, path, list(data.numbers), data.headed, args.encoding, notes
+            )
     return found
 
 

@@ -63,14 +63,17 @@ def _standardised(rows: Any, sample: SampleSpectrum) -> Floats:
     return np.asarray(centred)
 
 
-def _harmful_loss(sample: SampleSpectrum) -> float:
+def _harmful_loss(n_rows: int, p: int) -> float:
     "How many rows must be worthless to matter: a tenth of those beyond the columns, or one."
-    return max((sample.n_rows - len(sample.eigenvalues)) / 10, 1)
+    return max((n_rows - p) / 10, 1)
+
+
+def _is_harmful(lost: Any, n_rows: int, p: int) -> Any:
+    return (n_rows - lost < AMPLE * p) & (lost >= _harmful_loss(n_rows, p))
 
 
 def _does_harm(lost: float, sample: SampleSpectrum) -> bool:
-    too_few = sample.n_rows - lost < AMPLE * len(sample.eigenvalues)
-    return too_few and lost >= _harmful_loss(sample)
+    return bool(_is_harmful(lost, sample.n_rows, len(sample.eigenvalues)))
 
 # %% ../../nbs/internals/core/row_checks.ipynb #f0d14f04
 def _zero_rows(rows: Any, sample: SampleSpectrum) -> str | None:
@@ -92,8 +95,7 @@ def may_have_zero_rows(block: Any) -> Any:
     rows, p = block.shape[1:]
     if p < FEWEST_COLUMNS or block[:, :, 0].all():
         return np.zeros(len(block), bool)
-    count = np.sum(~block.any(axis=2), axis=1)
-    return (count >= max((rows - p) / 10, 1)) & (rows - count < AMPLE * p)
+    return _is_harmful(np.sum(~block.any(axis=2), axis=1), rows, p)
 
 # %% ../../nbs/internals/core/row_checks.ipynb #60ff29a2
 PROBES = 3  # for each row in which one harmful repeat would hide; e^-6 of such cases are missed
@@ -140,7 +142,8 @@ def _suspected_repeats(
 
 
 def _repeated_rows(rows: Any, directions: Floats, sample: SampleSpectrum) -> str | None:
-    probes = _probes(len(rows), int(PROBES * sample.n_rows / _harmful_loss(sample)))
+    harmful = _harmful_loss(sample.n_rows, len(sample.eigenvalues))
+    probes = _probes(len(rows), int(PROBES * sample.n_rows / harmful))
     if not (pairs := _suspected_repeats(directions, probes, sample)):
         return None
     Z = _standardised(rows, sample)

@@ -10,7 +10,6 @@ __all__ = ['WIDEST_BATCHED', 'shrink', 'shrink_covariance', 'shrink_eigenvalues'
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #7c98e504
 from contextlib import suppress
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -18,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ..core.arguments import Floats, check_count, check_flag, quiet
+from ..core.arguments import Floats, check_count, check_flag, quiet, warn_again
 from ..core.containers import labelled_like, rows_like, unmasked
 from ..core.moments import Moments
 from ..core.table import Table, as_table
@@ -28,7 +27,7 @@ from .batched import shrink_matrices, shrink_tables
 from .complex_data import shrink_complex_matrix, shrink_complex_table
 from .estimator import NonlinearShrinkage
 from .given_matrix import InvalidMatrix, checked_covariance
-from .repair import shrink_repaired
+from .repair import is_valid_by_a_hair, shrink_repaired
 from .rules import apply_rule, check_rule
 from .stacks import Task, map_stack, needs_stack, one_each, stack_values
 from ..spectrum.inversion import checked_sample
@@ -71,23 +70,30 @@ def _valid_matrix(model: NonlinearShrinkage, S: Any, n: int) -> Any:
         )
     matrix, table = checked_covariance(values, table, n)
     moments = Moments(n, zeros := np.zeros(len(matrix)), zeros, n * matrix, False)
-    return copy(model)._fit_moments(table, moments, True).covariance_
+    return model._fit_moments(table, moments, True).covariance_
+
+
+def _any_matrix(model: NonlinearShrinkage, repair: bool, S: Any, n: int) -> Any:
+    if not repair:
+        return _valid_matrix(model, S, n)
+    plain = None
+    with suppress(InvalidMatrix), quiet() as held:  # any other fault is raised here
+        plain = _valid_matrix(model, S, n)
+    values = unmasked(S) if needs_stack(S) else as_table(S, min_rows=1).rows()
+    values = values.astype(np.result_type(values, np.float64))
+    values = (values + values.conj().T) / 2
+    if plain is not None and not is_valid_by_a_hair(values):
+        warn_again(held)
+        return plain
+
+    def shrink_valid(valid: Any) -> Any:
+        return _valid_matrix(model, rows_like(S, valid), n)  # a target is matched by label
+
+    return shrink_repaired(shrink_valid, values, n)
 
 
 def _one_matrix(model: NonlinearShrinkage, repair: bool, S: Any, n: Any) -> Any:
-    count, is_valid = int(n[0]), False
-    if not repair:
-        return _valid_matrix(model, S, count)
-    with suppress(InvalidMatrix), quiet():  # any other fault is raised here
-        _valid_matrix(model, S, count)
-        is_valid = True
-    values = unmasked(S) if needs_stack(S) else as_table(S, min_rows=1).rows()
-    values = values.astype(np.result_type(values, np.float64))
-
-    def shrink_valid(valid: Any) -> Any:
-        return _valid_matrix(model, rows_like(S, valid), count)  # a target is matched by label
-
-    return shrink_repaired(shrink_valid, (values + values.conj().T) / 2, count, is_valid)
+    return _any_matrix(clone(model), repair, S, int(n[0]))
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #3abb0e91
 def shrink(
@@ -184,11 +190,10 @@ def shrink_covariance(
     check_jobs(n_jobs)
     model = NonlinearShrinkage(**options)
     check_flag("repair", repair)
-    one = partial(_one_matrix, model, repair)
     if on_error == "raise" and not needs_stack(S):
         count = check_count("n", n)
         model._check_parameters()
-        return labelled_like(S, one(S, [count]))
+        return labelled_like(S, _any_matrix(model, repair, S, count))
     values, counts = _stack_of(S, "S"), unmasked(n)
     for count in np.unique(counts).tolist():
         check_count("n", count)
@@ -198,7 +203,8 @@ def shrink_covariance(
         )
     many = partial(shrink_matrices, model) if _has_shortcut(model, values) and not repair else None
     each = one_each("n", counts[..., None], values, (1,))
-    return map_stack(Task(one, many, "S", on_error), S, values, each, n_jobs)
+    task = Task(partial(_one_matrix, model, repair), many, "S", on_error)
+    return map_stack(task, S, values, each, n_jobs)
 
 # %% ../../nbs/internals/nonlinear/functions.ipynb #79a91b96
 def shrink_eigenvalues(
