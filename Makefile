@@ -70,13 +70,14 @@ check-docs: docs
 	$(BIN)/python .tools/check_site.py
 
 # These two rerun the flagged cells and store their outputs. Both read COVSHRINK_DATA.
+# NB=nbs/NAME.ipynb limits them to a page, and STALE=1 to the cells whose code has changed.
 reproduce: .venv/.dev
-	$(SERIAL) $(BIN)/python .tools/rerun.py reproduce
+	$(SERIAL) $(BIN)/python .tools/rerun.py reproduce $(NB) $(if $(STALE),--stale)
 	$(BIN)/nbdev-clean
 
 bench: .venv/.dev
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	$(BIN)/python .tools/rerun.py bench
+	$(BIN)/python .tools/rerun.py bench $(NB) $(if $(STALE),--stale)
 	$(BIN)/nbdev-clean
 
 dist: .venv/.dev

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from nbformat import NotebookNode, v4
-from pages import DIRECTIVE, SLOW_FLAGS, directives, read
+from pages import DIRECTIVE, directives, read
+from slow_cells import is_slow
 
 INSTALL = (
     "*A page of the covshrink book. To run it, install covshrink with its `book` extra; "
@@ -24,10 +25,6 @@ def slow(line, cell):
         get_ipython().run_cell(cell).raise_error()
     else:
         print("Skipped. Set RUN_SLOW_CELLS = True to run this cell.")"""
-
-
-def is_slow(cell: NotebookNode) -> bool:
-    return any(flag in directives(cell) for flag in SLOW_FLAGS)
 
 
 def plain_cell(cell: NotebookNode) -> NotebookNode:

@@ -13,7 +13,6 @@ from nbformat import NotebookNode
 ROOT = Path(__file__).parents[1]
 NBS = ROOT / "nbs"
 DIRECTIVE = re.compile(r"^#\| *([\w-]+):? *(.*)\n?", re.MULTILINE)
-SLOW_FLAGS = ["reproduce", "bench"]
 
 
 def notebooks() -> list[Path]:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pytest
 from docstrings import PUBLIC
-from downloads import is_slow
 from name_links import link_names, targets
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from pages import DIRECTIVE, NBS, ROOT, directives, module_of, notebooks, read
+from slow_cells import is_slow
 
 LONG_CELL, MOST_LONG_CELLS = 40, 5
 FOLDERS = {"tutorials", "guides", "evidence", "reference", "internals"}
