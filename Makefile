@@ -77,6 +77,7 @@ reproduce: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m pip install --quiet --no-deps toeplitzlda==0.4.1 blockmatrix  # they ask for an old NumPy
 	$(BIN)/python .tools/rerun.py bench $(NB) $(if $(STALE),--stale)
 	$(BIN)/nbdev-clean
 

@@ -8,6 +8,8 @@ import pytest
 from helpers import assert_close, kl_loss, no_warnings
 from scipy.special import expit
 from scipy.stats import multivariate_normal
+from sklearn.covariance import LedoitWolf
+from sklearn.datasets import load_digits
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GroupKFold
 
@@ -21,6 +23,7 @@ from covshrink import (
     Positions,
     ShrinkageDiscriminant,
 )
+from covshrink.core.arguments import quiet
 
 P = 16
 CHAIN = 0.8 ** np.abs(np.subtract.outer(np.arange(P), np.arange(P)))
@@ -177,6 +180,45 @@ def test_a_column_that_is_constant_in_one_group_keeps_some_variance():
     tables[0][:, 0] = 1.0
     with no_warnings():
         assert GroupShrinkage().fit(tables).covariances_[0, 0, 0] > 0.3 * COMMON[0, 0]
+
+
+@pytest.mark.parametrize("structure", [None, Grid(4, 4)], ids=str)
+@pytest.mark.parametrize(
+    "mixing", [np.zeros((4, 4)), np.eye(4)[[0, 0, 0, 0]].T, np.ones((4, 4))], ids=["0", "=", "+"]
+)
+def test_directions_that_one_group_leaves_empty_do_no_harm(mixing, structure):
+    "Its first four columns are dead, or copies of one column, or sums of four."
+    tables = draw([100, 30, 30, 30], CHAIN)
+    clean = GroupShrinkage(structure).fit(tables).covariances_[0, 4:, 4:]
+    tables[0][:, :4] = tables[0][:, 4:8] @ mixing
+    model = GroupShrinkage(structure).fit(tables)
+    for C in model.covariances_[0], model.new_group(tables[0]).covariance_:
+        assert np.linalg.eigvalsh(C)[0] > 0.02 * np.linalg.eigvalsh(CHAIN)[0]
+        assert kl_loss(C[4:, 4:], CHAIN[4:, 4:]) < kl_loss(clean, CHAIN[4:, 4:]) + 0.03
+
+
+def test_groups_that_each_vary_in_a_column_of_their_own(rng):
+    tables = [rng.standard_normal((20, 1)) * axis for axis in np.eye(3)]
+    for k, C in enumerate(GroupShrinkage().fit(tables).covariances_):
+        assert np.linalg.eigvalsh(C)[0] > 0 and 0.5 < C[k, k] / tables[k][:, k].var() < 2
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_small_groups_of_rare_events_can_be_inverted(seed):
+    rng = np.random.default_rng(seed)
+    tables = [rng.random((size, 5)) < 0.25 for size in (3, 5, 8)]
+    with quiet():
+        assert np.linalg.eigvalsh(GroupShrinkage().fit(tables).covariances_).min() > 1e-4
+
+
+@pytest.mark.parametrize("structure", [None, Grid(8, 8)], ids=str)
+def test_pixels_that_were_blank_so_far_may_be_inked(structure):
+    X, y = load_digits(return_X_y=True)
+    train, test = ([X[y == k][part] for k in range(10)] for part in (slice(20), slice(20, None)))
+    with pytest.warns(DataWarning, match="onstant"):
+        model = GroupShrinkage(structure).fit(train)
+    naive = [LedoitWolf().fit(old).score(new) for old, new in zip(train, test, strict=True)]
+    assert model.score(test) > np.mean(naive)
 
 
 @pytest.mark.parametrize("size", [4, 30])

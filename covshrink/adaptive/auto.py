@@ -283,7 +283,10 @@ class AutoShrinkage(SpectralEstimator):
         self._system = self._invertible = restored(fit.blend, table, "floor")
         if table.deficient or len(table.active) < len(unseen):
             kept = restored(fit.blend, table, "keep")
-            self._invertible = with_room_for_constants(self._invertible, kept, table, unseen)
+            total = kept.variances().sum()
+            self._invertible = with_room_for_constants(
+                self._invertible, total, table.active, unseen
+            )
             self._system = kept if self.null_space == "keep" else self._invertible
 
     def _keep(self, outcome: Outcome) -> None:

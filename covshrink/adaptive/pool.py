@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from .auto import AutoShrinkage
-from ..blend.coordinates import restored
+from ..blend.coordinates import restored, with_room_for_constants
 from ..blend.recipe import Recipe
 from ..blend.related import evening_factors
 from ..blend.splits import DEFAULT_FOLDS
+from ..blend.unseen import unseen_variances
 from ..core.arguments import Floats, quiet
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import computed_once
@@ -53,6 +54,14 @@ def _evened(groups: list[Floats]) -> list[Floats]:
     return groups and [X * f for X, f in zip(groups, evening_factors(groups), strict=True)]
 
 
+def _allow_for_constants(model: AutoShrinkage, rows: Floats) -> None:
+    "Give them the allowance that the `rows` call for. Their residuals are not discrete, and hide it."
+    wanted = unseen_variances(rows, common_unit=not model.standardize).variances
+    total = model._invertible.variances()[model._varying].sum()
+    widened = with_room_for_constants(model._invertible, total, model._varying, wanted)
+    model._system = model._invertible = widened
+
+
 @dataclass(frozen=True)
 class Pool:
     "The pooled estimate, while a fit is under way."
@@ -84,6 +93,8 @@ class Pool:
         table = Table(residuals, table.columns, eps)
         model = AutoShrinkage(random_state=rng.integers(2**31), assume_centered=True)
         model.set_params(structure=structures, standardize=standardize, n_jobs=n_jobs).fit(table)
+        if len(model._varying) < len(mean):
+            _allow_for_constants(model, np.vstack(groups))
         recipe = Recipe(
             table,
             weights=None,

@@ -199,12 +199,12 @@ def restored(blend: Eigensystem, table: Standardized, null_space: str) -> Eigens
 
 # %% ../../nbs/internals/blend/coordinates.ipynb #3af07090
 def with_room_for_constants(
-    system: Eigensystem, kept: Eigensystem, table: Standardized, wanted: Floats
+    system: Eigensystem, total: float, active: Indices, wanted: Floats
 ) -> Eigensystem:
-    "`system`, with its constant columns' variances nearer to `wanted`. `kept` has no floor."
-    variances, total = system.variances(), kept.variances().sum()
+    "`system`, with its constant columns' variances nearer to `wanted`. `total` is its trace without a floor."
+    variances = system.variances()
     more = np.maximum(wanted - variances, 0)
-    more[table.active] = 0
+    more[active] = 0
     room = (1 + MOST_ADDED) * total - variances.sum()
     if not more.any() or room <= 0:
         return system

@@ -70,15 +70,17 @@ def for_size(weights: dict[str, float], ratio: float) -> dict[str, float]:
 class Relative(Stored):
     "Another group."
 
-    sample: Floats  # its covariance
+    sample: Floats  # its covariance, and one row's worth of the pool's, so that it is not singular
     rows: int
     precision: Floats  # with the determinant 1
 
     @classmethod
     def of(cls, X: Floats, T: Floats) -> "Relative":
         S = np.atleast_2d(np.cov(X.T))
-        regular = balanced(S + T * np.mean(S.diagonal() / T.diagonal()) / 2)
-        return cls(S, len(X), regular.dense(-1) * np.exp(regular.log_determinant() / len(S)))
+        resized = T * np.mean(S.diagonal() / T.diagonal())
+        regular = balanced(S + resized / 2)
+        precision = regular.dense(-1) * np.exp(regular.log_determinant() / len(S))
+        return cls(S + resized / len(X), len(X), precision)
 
 
 def nearest_pooled(relatives: list[Relative], data: Prepared) -> Floats:

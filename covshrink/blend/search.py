@@ -215,7 +215,7 @@ def _best_multiple(folds: list[HeldOut], beta: Floats) -> float:
 
 
 def fit_weights(folds: list[HeldOut], tolerance: float, near: Floats | None = None) -> Weights:
-    largest = np.max([_variances(fold) for fold in folds], axis=(0, 2))
+    largest = np.max([_variances(fold).max(axis=1) for fold in folds], axis=0)
     start = 1 / (len(largest) * largest)
     if near is not None:
         start = near + _KEPT_ALIVE * start
