@@ -24,6 +24,7 @@ website:
           - tutorials/gene_expression.ipynb
           - tutorials/dependent_series.ipynb
           - tutorials/gaps_and_outliers.ipynb
+          - tutorials/digits.ipynb
       - section: Derivations
         contents:
           - section: The problem
@@ -113,6 +114,7 @@ website:
               - evidence/ledoit_wolf_2015_spectrum.ipynb
               - evidence/ledoit_wolf_2015_shrinkage.ipynb
               - evidence/ledoit_wolf_2017.ipynb
+              - evidence/stopping_early.ipynb
               - evidence/chi_lange_2014.ipynb
               - evidence/burda_jarosz_2022.ipynb
           - section: Time and memory

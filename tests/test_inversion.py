@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from conftest import reference_cases
+from helpers import no_warnings
 from numpy.testing import assert_allclose
 from scipy.stats import beta
 from sklearn.exceptions import ConvergenceWarning
 
 from covshrink import DataWarning, NonlinearShrinkage, estimate_spectrum, quest
 from covshrink.book import draw, running_example
-from covshrink.spectrum import least_squares, published
+from covshrink.spectrum import published
 from covshrink.spectrum.compiled import fit as fast_fit
 from covshrink.study import Design, kumaraswamy_spectrum
 
@@ -109,7 +110,7 @@ def test_a_search_cut_short_warns_and_keeps_its_best_point(monkeypatch, rng):
 
 
 def test_a_published_search_cut_short_warns(monkeypatch, rng):
-    monkeypatch.setattr(least_squares, "MAX_EVALUATIONS", 3)
+    monkeypatch.setattr(published, "MAX_EVALUATIONS", 3)
     lam = sample_eigenvalues(running_example(20), 60, rng)
     with pytest.warns(ConvergenceWarning):
         result = estimate_spectrum(lam, 60, method="grid")
@@ -146,3 +147,36 @@ def test_the_published_fit_steps_round_a_point_that_is_not_finite(spoiled, part,
     monkeypatch.setattr(published, "six_steps", spoil_one_call)
     result = estimate_spectrum(lam, 60, method="grid")
     assert result.converged and result.objective == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("n", [20, 180])
+def test_a_stopped_search_is_silent_and_fits_better_the_longer_it_runs(n, rng):
+    lam = sample_eigenvalues(np.linspace(1, 10, 60), n, rng)
+    with no_warnings():
+        fits = [estimate_spectrum(lam, n, method="grid", max_iter=k) for k in (1, 3, 6, 10_000)]
+    assert [fit.n_iter for fit in fits[:3]] == [1, 3, 6]
+    assert [fit.converged for fit in fits] == [False, False, False, True]
+    assert np.all(np.diff([fit.objective for fit in fits]) < 0)
+    assert_allclose(fits[-1].eigenvalues, estimate_spectrum(lam, n, method="grid").eigenvalues)
+
+
+def test_stopping_early_keeps_a_smooth_spectrum_smooth(rng):
+    tau = np.linspace(1, 10, 100)
+    samples = [sample_eigenvalues(tau, 300, rng) for _ in range(3)]
+    errors = [
+        [
+            estimate_spectrum(lam, 300, method="grid", max_iter=k).eigenvalues - tau
+            for lam in samples
+        ]
+        for k in (6, None)
+    ]
+    stopped, converged = np.mean(np.square(errors), axis=(1, 2))
+    assert stopped < converged / 2
+
+
+@pytest.mark.parametrize(
+    ("method", "max_iter"), [("exact", 5), ("grid", 0), ("grid", 2.5), ("grid", "8")]
+)
+def test_a_bad_max_iter_is_named(method, max_iter):
+    with pytest.raises((ValueError, TypeError), match="max_iter"):
+        estimate_spectrum([0.5, 1, 2], 10, method=method, max_iter=max_iter)

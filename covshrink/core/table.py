@@ -83,7 +83,8 @@ class Table:
         if not allow_nan and (where := self._count(np.isnan)):
             raise ValueError(
                 f"X holds NaN in {where}. Drop those rows or columns, or fit AutoShrinkage or "
-                "DynamicShrinkage, which take missing values."
+                "DynamicShrinkage, which take missing values. So do GroupShrinkage and "
+                "ShrinkageDiscriminant(kind='auto')."
             )
 
     def rows(self, block: Any = None, allow_nan: bool = False) -> Floats:

@@ -16,7 +16,7 @@ from .fitting import Order, log_density, reflected, waves_at
 
 # %% ../../nbs/672_exact_likelihood.ipynb #9cfa6f3d
 def innovations(X: Floats, x: Floats, order: Order, centred: bool) -> tuple[Floats, Floats, Floats]:
-    "The residuals e of each column, their relative variances, and the filtered constant, for coefficients `x`."
+    "The columns' residuals, their relative variances, and the filtered constant, given `x`."
     load_statsmodels()
     from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 

@@ -123,6 +123,7 @@ def estimate_spectrum(
     *,
     method: str = "exact",
     multiplicities: ArrayLike | None = None,
+    max_iter: int | None = None,
 ) -> SpectrumEstimate:
     """Estimate the population eigenvalues by inverting `quest`.
 
@@ -134,6 +135,9 @@ def estimate_spectrum(
       Wolf (2015): p free values and plain least squares, far slower.
     - `multiplicities` (list of int or None): the sizes of the clusters of equal population eigenvalues, from the
       smallest eigenvalue to the largest, if they are known. They must sum to p.
+    - `max_iter` (int or None): for `"grid"`, stop the search after so many evaluations of QuEST,
+      with no warning. Run to its minimum, it turns a smooth spectrum into a staircase. About 10
+      evaluations give the accuracy that the papers print, while sharp clusters need more.
 
     The result has `.eigenvalues` (ascending), `.objective`, `.converged` and `.n_iter`. To
     estimate a covariance matrix, use `shrink_eigenvalues`, not these.
@@ -152,16 +156,21 @@ def estimate_spectrum(
     ```
     """
     check_option("method", method, ("exact", "grid"))
+    if max_iter is not None:
+        max_iter = check_count("max_iter", max_iter)
+        if method != "grid":
+            raise ValueError("max_iter needs method='grid'. The regularised fit stops by itself.")
     lam, n = checked_sample(sample_eigenvalues, n)
     p, unit = unmasked(sample_eigenvalues).size, unit_of(lam)
     empty = np.zeros(p - len(lam))
     sizes = None if multiplicities is None else _checked_clusters(multiplicities, p, len(empty))
     if method == "grid":
         counts = np.ones(len(lam), dtype=np.intp) if sizes is None else sizes
-        tau, converged, n_iter = published_fit(lam / unit, n, counts)
+        tau, converged, n_iter = published_fit(lam / unit, n, counts, max_iter)
     else:
         tau, converged, n_iter = on_engine(_compiled_fit, _plain_fit, lam / unit, n, sizes)
-    warn_unless(converged)
+    if max_iter is None:
+        warn_unless(converged)
     predict = partial(quest, n=n, method=method)
     tau, lam = np.append(empty, unit * tau), np.append(empty, lam)
     return SpectrumEstimate(tau, converged, n_iter, lam, predict)

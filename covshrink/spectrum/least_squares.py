@@ -46,12 +46,13 @@ def positive_least_squares(
     start: Floats,  # ascending
     counts: Indices,  # the eigenvalues that each unknown stands for
     floor: float,  # no unknown goes below it
+    most: int = MAX_EVALUATIONS,  # evaluations, that of the start included
 ) -> tuple[Floats, bool, int]:
     "The best unknowns found, whether the search converged, and the evaluations that it used."
     t, (e, J) = start, evaluate(start)
     J = np.where(np.isfinite(J), J, 0)  # even the start may sit on a pinch
     damping, growth = FIRST_DAMPING, 4.0
-    for count in range(1, MAX_EVALUATIONS):
+    for count in range(1, most):
         step = _damped_step(e, J, damping + _own_damping(t, counts, e @ J))
         trial = np.maximum(t + step, np.maximum(t / 10, floor))
         if np.linalg.norm(trial - t) <= EPS**0.75 * np.linalg.norm(t):
@@ -67,4 +68,4 @@ def positive_least_squares(
             damping, growth = max(damping * factor, LEAST_DAMPING), 4.0
         else:
             damping, growth = damping * growth, 2 * growth
-    return t, False, MAX_EVALUATIONS
+    return t, False, most

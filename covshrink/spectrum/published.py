@@ -9,7 +9,7 @@ __all__ = ['TILT', 'KEPT_VARIANCE', 'FLOOR', 'published_fit']
 import numpy as np
 
 from ..core.arguments import Floats, Indices
-from .least_squares import positive_least_squares
+from .least_squares import MAX_EVALUATIONS, positive_least_squares
 from .marchenko_pastur import Population
 from .six_steps import six_steps
 
@@ -42,10 +42,12 @@ def published_fit(
     lam: Floats,  # ascending, of order 1, with exactly max(p - n, 0) zeros
     n: int,
     counts: Indices,  # the size of each cluster
+    max_iter: int | None = None,  # stop after so many evaluations of QuEST
 ) -> tuple[Floats, bool, int]:
     "The minimiser of (1) on the grid, whether it converged, and the evaluations used."
     start = np.add.reduceat(_linear_start(lam, n), counts.cumsum() - counts) / counts
+    lowest, most = FLOOR * lam[lam > 0].min(), max_iter or MAX_EVALUATIONS
     t, converged, evaluations = positive_least_squares(
-        lambda t: _residuals(t, counts, lam, n), start, counts, FLOOR * lam[lam > 0].min()
+        lambda t: _residuals(t, counts, lam, n), start, counts, lowest, most
     )
     return np.repeat(t, counts), converged, evaluations

@@ -94,5 +94,9 @@ def plot_curves(
     for (name, part), marker in zip(table.groupby(by, sort=False), cycle("osD^vPX*")):
         (line,) = ax.plot(part[x], part[value], marker=marker, label=name)
         bar = 2 * part[f"{value}_se"]
-        ax.vlines(part[x], part[value] - bar, part[value] + bar, color=line.get_color(), lw=1)
+        low, high = part[value] - bar, part[value] + bar
+        if value == "mean":
+            factor = np.exp(bar / part[value])
+            low, high = part[value] / factor, part[value] * factor
+        ax.vlines(part[x], low, high, color=line.get_color(), lw=1)
     ax.set(xlabel=x, ylabel={"prial": "PRIAL (%)", "mean": "mean loss"}.get(value, value))
