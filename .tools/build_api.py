@@ -107,8 +107,7 @@ def entry(name: str) -> Iterator[NotebookNode]:
     yield from docstring_cells(thing)
     inherited = {} if thing is SpectralEstimator else methods(SpectralEstimator)
     own = {key: method for key, method in methods(thing).items() if method != inherited.get(key)}
-    if own != methods(thing):
-        shared = ", ".join(f"`{key}`" for key in methods(thing) if key not in own)
+    if shared := ", ".join(f"`{key}`" for key in methods(thing) if key not in own):
         yield v4.new_markdown_cell(f"From `SpectralEstimator` it has {shared}.")
     for key, method in own.items():
         yield v4.new_markdown_cell(f"#### {name}.{key}\n\n```python\n{signature(key, method)}\n```")

@@ -197,6 +197,22 @@ def test_directions_that_one_group_leaves_empty_do_no_harm(mixing, structure):
         assert kl_loss(C[4:, 4:], CHAIN[4:, 4:]) < kl_loss(clean, CHAIN[4:, 4:]) + 0.03
 
 
+@pytest.mark.parametrize("rows", [3, 12, 40, 60])
+@pytest.mark.parametrize("relation", ["copy", "sum to zero", "copy and dead"])
+def test_a_relation_that_all_groups_share_leaves_them_invertible(rows, relation, rng):
+    "The rows are fewer than the 50 columns even in the pool, or only in a group, or in neither."
+    stack = rng.standard_normal((3, rows, 50))
+    if relation == "sum to zero":
+        stack -= stack.mean(axis=2, keepdims=True)
+    else:
+        stack[..., 1] = stack[..., 0]
+    if relation == "copy and dead":
+        stack[0, :, 2] = 0
+    with quiet():
+        model = GroupShrinkage().fit(stack)
+    assert np.linalg.eigvalsh(model.covariances_).min() > 1e-4
+
+
 def test_groups_that_each_vary_in_a_column_of_their_own(rng):
     tables = [rng.standard_normal((20, 1)) * axis for axis in np.eye(3)]
     for k, C in enumerate(GroupShrinkage().fit(tables).covariances_):

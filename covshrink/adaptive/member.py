@@ -210,9 +210,10 @@ class Group:
 
     def _filled_out(self, blend: Floats) -> Floats:
         "`blend`, with a variance in the directions that only this group leaves empty."
-        if (own := self.basis) is None or own.shape[1] == self.population.pooled._rank:
+        own, shared = self.basis, self.population.basis
+        if own is None or (shared is not None and own.shape == shared.shape):
             return blend
-        T, shared = self.population.standardised(self.others), self.population.basis
+        T = self.population.standardised(self.others)
         empty = (np.eye(len(T)) if shared is None else shared @ shared.T) - own @ own.T
         size = blend.trace() / np.trace(own.T @ T @ own)
         borrowed = size * T / np.sqrt(len(self.values)) + np.diag(self.unseen)

@@ -55,7 +55,7 @@ def _evened(groups: list[Floats]) -> list[Floats]:
 
 
 def _allow_for_constants(model: AutoShrinkage, rows: Floats) -> None:
-    "Give them the allowance that the `rows` call for. Their residuals are not discrete, and hide it."
+    "Widen the constant columns of `model` as the `rows` call for, which their residuals do not show."
     wanted = unseen_variances(rows, common_unit=not model.standardize).variances
     total = model._invertible.variances()[model._varying].sum()
     widened = with_room_for_constants(model._invertible, total, model._varying, wanted)

@@ -54,7 +54,7 @@ def decomposed(matrix: Floats) -> Eigensystem:
 
 # %% ../../nbs/internals/blend/held_out.ipynb #63721912
 def balanced(matrix: Floats) -> Eigensystem:
-    "The same for columns in any units: their deviations are taken out first."
+    "`matrix` decomposed, for columns in any units: their deviations are taken out first."
     size = np.sqrt(matrix.diagonal())
     return replace(decomposed(matrix / np.outer(size, size)), scale=size)
 

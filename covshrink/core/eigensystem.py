@@ -56,7 +56,7 @@ class Eigensystem(Stored):
     empty: sparse.csc_array | None = None  # N
     empty_value: float = 0.0  # d_N
     scale: Floats | None = None  # D
-    _formed: dict[int, Floats] = field(default_factory=dict, repr=False, compare=False)
+    _formed: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_formed": {}}

@@ -56,7 +56,7 @@ class Target:
     def correlations(self) -> Eigensystem:
         "T, scaled to a unit diagonal."
         scale = 1.0 if self.system.scale is None else self.system.scale
-        return replace(self.system, scale=scale / self.deviations, _formed={})
+        return replace(self.system, scale=scale / self.deviations)
 
 # %% ../../nbs/internals/core/target.ipynb #c30a9b00
 def _is_labelled(labels: list[Hashable] | None) -> bool:

@@ -45,11 +45,11 @@ class Autocorrelation(Stored, ABC):
         "A, the correlation matrix of `n_rows` consecutive rows."
 
     def spectrum(self, n_rows: int, centered: bool = False) -> Floats:
-        "The eigenvalues of A, ascending; if `centered`, the `n_rows` - 1 that centring leaves."
+        "The eigenvalues of `matrix`, ascending; if `centered`, the `n_rows` - 1 left by centring."
         return exact_spectrum(self.matrix(n_rows), centered)
 
     def whiten(self, rows: Floats) -> Floats:
-        "Uncorrelated rows: the solution Y of L Y = `rows`, where A = L L'."
+        "Uncorrelated rows: the solution Y of L Y = `rows`, where L L' is their `matrix`."
         try:
             root = np.linalg.cholesky(self.matrix(len(rows)))
         except np.linalg.LinAlgError:
@@ -78,7 +78,7 @@ class _Stationary(Autocorrelation):
         return np.asarray(linalg.toeplitz(self.correlations(n_rows)))
 
     def spectrum(self, n_rows: int, centered: bool = False) -> Floats:
-        "The eigenvalues of A, ascending; if `centered`, the `n_rows` - 1 that centring leaves."
+        "The eigenvalues of `matrix`, ascending; if `centered`, the `n_rows` - 1 left by centring."
         if n_rows <= _SHORT:
             return super().spectrum(n_rows, centered)
         density = self.density(n_rows)
@@ -192,7 +192,7 @@ class ARMA(_Stationary):
         return arma_density(self.ar, self.ma, count)
 
     def whiten(self, rows: Floats) -> Floats:
-        "Uncorrelated rows: the solution Y of L Y = `rows`, where A = L L'."
+        "Uncorrelated rows: the solution Y of L Y = `rows`, where L L' is their `matrix`."
         load_statsmodels()
         from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 

@@ -134,7 +134,7 @@ def condition(
     spread = np.zeros((len(rows) if variances else 0, p))
     out = Conditional(filled, noise, spread, np.zeros(len(rows)), np.empty(len(rows)))
     if p > max(WIDEST_DENSE, len(system.values)) and system.rest > 0:
-        pull = replace(system, scale=np.ones(p), _formed={}).solve(filled)
+        pull = replace(system, scale=np.ones(p)).solve(filled)
         if len(gaps.order):
             _low_rank_patterns(system, pull, gaps, out)
     else:
@@ -169,7 +169,7 @@ def observed_parts(system: Eigensystem, rows: Floats) -> tuple[Floats, Floats]:
 def standardised_residuals(system: Eigensystem, filled: Floats, gaps: Gaps) -> Floats:
     "Of each observed cell of the rows, which are centred and filled by `condition`. NaN in gaps."
     p, scale = filled.shape[1], np.asarray(system.scale)
-    unscaled = replace(system, scale=np.ones(p), _formed={})
+    unscaled = replace(system, scale=np.ones(p))
     precisions = np.tile(unscaled.inverse_variances(), (len(filled), 1))
     for rows in np.split(gaps.order, gaps.bounds[1:-1]) if len(gaps.order) else []:
         m = np.flatnonzero(gaps.mask[rows[0]])

@@ -115,7 +115,7 @@ class CERNNMixture(DensityMixin, LazyEstimator):
     Fitted attributes:
 
     - `weights_`, `means_` (array): each cluster's proportion, zero if it is empty, and its mean.
-    - `covariances_`, `precisions_` (array, n_components × p × p): formed whenever asked for. The
+    - `covariances_`, `precisions_` (array, n_components × p × p): formed on first use. The
       methods do not need them, and ignore directions emptied by constant or dependent columns.
     - `penalties_` (array): each cluster's CERNN penalty, for the scaled columns if `standardize`.
     - `converged_` (bool), `n_iter_` (int): how the best start ended.

@@ -35,7 +35,7 @@ def _own_damping(t: Floats, counts: Indices, gradient: Floats) -> Floats:
     return np.asarray(np.maximum(gradient, 0) / t + CURVATURE_USED * np.maximum(curvature, 0))
 
 # %% ../../nbs/internals/spectrum/least_squares.ipynb #c97ce1ea
-MAX_EVALUATIONS = 500  # most fits take 20 to 50
+MAX_EVALUATIONS = 500  # most fits take under 50
 TOLERANCE = 1e-5  # stop when a well-predicted step gains less than this fraction of the cost
 FIRST_DAMPING = 1.0  # about the largest eigenvalue of J'J; bolder starts find worse minima
 LEAST_DAMPING = 1e-10  # keeps (1) well conditioned in double precision
