@@ -11,6 +11,7 @@ import lzma
 import pickle
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -87,6 +88,31 @@ def fitted_estimators():
     gaps = np.where(np.arange(X.size).reshape(X.shape) % 17 == 3, np.nan, X)
     for name in {"AutoShrinkage", "DynamicShrinkage"} & set(PUBLIC):
         yield f"{name} with gaps", PUBLIC[name]().fit(gaps), X
+    if "GroupShrinkage" in PUBLIC:
+        yield from informed_estimators(X, wide, gaps)
+
+
+def informed_estimators(X, wide, gaps):
+    """Those that know a structure or groups, and the other paths that 0.3.0 added."""
+    structures = [
+        cs.Grid(2, 3),
+        cs.Positions(np.arange(6)),
+        cs.Blocks([0, 0, 0, 1, 1, 1]),
+        cs.Exposures(X[:6, :2]),
+    ]
+    for structure in structures:
+        yield type(structure).__name__, cs.AutoShrinkage(structure=structure).fit(X), X
+    series = wide.cumsum(axis=1)
+    with patch("covshrink.blend.coordinates.WIDEST_DENSE", 10):  # the form for over 1,000 columns
+        rooted = cs.AutoShrinkage(structure=cs.Grid(16)).fit(series)
+    assert rooted.local_model_ is not None
+    yield "local model", rooted, series
+    yield "read in blocks", cs.AutoShrinkage().fit(np.tile(X, (300, 1))), X
+    for kind, rows in {"complete": X, "gappy": gaps}.items():
+        groups = cs.GroupShrinkage(cs.Grid(2, 3)).fit(rows, np.arange(40) % 3)
+        yield f"{kind} groups", groups, X
+        yield f"one of the {kind} groups", groups.group(0), X
+        yield f"auto rule, {kind}", cs.ShrinkageDiscriminant("auto").fit(rows, labels(X)), X
 
 
 def everything():
@@ -139,6 +165,10 @@ def _estimator_answers(estimator, X):
             pass
     if not getattr(estimator, "__sklearn_is_fitted__", lambda: "n_features_in_" in found)():
         return found
+    if hasattr(estimator, "new_group"):
+        estimator.new_group(X[:12])  # it must run, but its fit is that of the release at hand
+        found["pvalues"] = estimator.pvalues(X, labels(X))
+        return found | {"score": estimator.score(X, labels(X))}
     for name in ROW_METHODS:
         if callable(method := getattr(estimator, name, None)):
             found[name] = method(X[:5] + 0.5)
