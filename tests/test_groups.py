@@ -227,6 +227,41 @@ def test_small_groups_of_rare_events_can_be_inverted(seed):
         assert np.linalg.eigvalsh(GroupShrinkage().fit(tables).covariances_).min() > 1e-4
 
 
+def test_a_relation_in_one_group_is_found_despite_single_precision():
+    tables = draw([100, 30, 30, 30], CHAIN)
+    tables[0][:, 0] = tables[0][:, 1:5].sum(axis=1)
+    exact = GroupShrinkage().fit(tables).covariances_[0]
+    rounded = [np.float32(rows + 1000) for rows in tables]
+    model = GroupShrinkage().fit(rounded)
+    for C in model.covariances_[0], model.new_group(rounded[0]).covariance_:
+        assert np.linalg.eigvalsh(C)[0] > 0.5 * np.linalg.eigvalsh(exact)[0]
+
+
+def test_gaps_do_not_hide_that_a_column_is_dead_or_discrete(rng):
+    "The first group also lacks a column, and has one cell of another."
+    tables = [np.float64(rng.poisson(np.geomspace(0.02, 3, 8), (50, 8))) for _ in range(3)]
+    tables[0][:, 5] = 0
+    complete = np.linalg.eigvalsh(GroupShrinkage().fit(tables).covariances_[0])[0]
+    for rows in tables:
+        rows[rng.random(rows.shape) < 0.1] = np.nan
+    tables[0][:, 7] = tables[0][1:, 6] = np.nan
+    model = GroupShrinkage().fit(tables)
+    for C in model.covariances_[0], model.new_group(tables[0]).covariance_:
+        assert np.linalg.eigvalsh(C)[0] > 0.5 * complete
+        assert C[6, 6] > 0.3 * np.nanvar(tables[1][:, 6])
+
+
+def test_blank_pixels_with_gaps_may_be_inked(rng):
+    X, y = load_digits(return_X_y=True)
+    train, test = ([X[y == k][part] for k in range(4)] for part in (slice(60), slice(60, None)))
+    naive = [LedoitWolf().fit(old).score(new) for old, new in zip(train, test, strict=True)]
+    gappy = [np.where(rng.random(rows.shape) < 0.02, np.nan, rows) for rows in train]
+    with pytest.warns(DataWarning, match="onstant"):
+        model = GroupShrinkage().fit(gappy)
+    assert model.score(test) > np.mean(naive)
+    assert np.linalg.eigvalsh(model.covariances_).min() > 1e-3  # a step of ink is 1
+
+
 @pytest.mark.parametrize("structure", [None, Grid(8, 8)], ids=str)
 def test_pixels_that_were_blank_so_far_may_be_inked(structure):
     X, y = load_digits(return_X_y=True)

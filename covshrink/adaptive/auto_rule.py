@@ -135,10 +135,12 @@ class _Classes:
     population: Any = None
     models: list[Any] = field(default_factory=list)
 
-    def without_fold(self, parts: list[Floats]) -> Rules:
+    def without_fold(self, given: list[Floats], parts: list[Floats]) -> Rules:
+        "The rules from the `given` rows of each class, which `parts` complete."
         own = []
         if self.models:
-            each = zip(groups_in(self.population, self.pool, parts), self.models, strict=True)
+            groups = groups_in(self.population, self.pool, given, parts)
+            each = zip(groups, self.models, strict=True)
             own = [group.estimate(model.blend_) for group, model in each]
         return rules_for(parts, self.pool.system(parts), own)
 
@@ -153,7 +155,8 @@ class _Classes:
             if all(map(len, parts)):
                 given = [rows[train[labels[train] == j]] for j in classes]
                 means = np.array([observed_mean(X, self.pool.mean) for X in given])
-                found.append((scores_of(self.without_fold(parts), means, rows[test]), labels[test]))
+                rules = self.without_fold(given, parts)
+                found.append((scores_of(rules, means, rows[test]), labels[test]))
         if not found:
             return None
         return np.concatenate([s for s, _ in found], axis=1), np.concatenate([t for _, t in found])

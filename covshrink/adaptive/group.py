@@ -144,8 +144,9 @@ class GroupShrinkage(LazyEstimator):
                 f"Column(s) {table.name(unknown)} were constant in every fitted group, so their "
                 "variation here is ignored. To use it, fit again with this group."
             )
+        rng = generator(self.random_state)
         with threads_for(rows), quiet():
-            return deepcopy(new_member(self._population, rows, generator(self.random_state)))
+            return deepcopy(new_member(self._population, rows, table.eps, rng))
 
     def _by_group(self, X: Any, y: Any) -> tuple[int, list[tuple[Any, AutoShrinkage, Floats]]]:
         "How many rows there are; and for each group, their numbers, its estimator and their values."

@@ -119,14 +119,20 @@ def folds_within(values: Floats, count: int) -> Folds:
 
 @dataclass
 class Group:
-    "The complete rows of a group, and the pooled covariance of others."
+    "The rows of a group, and the pooled covariance of others."
 
     population: Population
-    values: Floats
+    given: Floats
+    values: Floats  # the same rows, with their gaps drawn
+    eps: Floats  # the precision of each column's cells
     others: Floats
     relatives: Sequence[Relative]
     everyone: Floats | None = None  # to borrow from in the end, if not from `others`
     splits: dict[int, Split] = field(default_factory=dict)  # those that have been made
+
+    @computed_once
+    def missing(self) -> Any:
+        return np.isnan(self.given)
 
     @computed_once
     def menu(self) -> Menu:
@@ -141,7 +147,7 @@ class Group:
     @computed_once
     def rows(self) -> Rows:
         mean, whole = observed_mean(self.values, 0), self.population
-        eps = EPS * (1 + np.abs(mean[whole.active]) / whole.units)
+        eps = self.eps[whole.active] * (1 + np.abs(mean[whole.active]) / whole.units)
         return Rows((self.values - mean)[:, whole.active] / whole.units, eps)
 
     @computed_once
@@ -152,8 +158,9 @@ class Group:
     @computed_once
     def unseen(self) -> Floats:
         "For each column, the allowance for what the rows have not shown."
-        whole = self.population
-        allowance = unseen_variances(self.values[:, whole.active], not whole.pooled.standardize)
+        whole, observed = self.population, np.sum(~self.missing, axis=0) > 1
+        cells = np.where(observed, self.given, self.values)
+        allowance = unseen_variances(cells[:, whole.active], not whole.pooled.standardize)
         return np.asarray(allowance.variances / whole.units**2)
 
     @property
@@ -232,12 +239,12 @@ class Group:
         blend = self._system(whole, np.array([weights[name] for name in used]))
         return self.population.restored(self._filled_out(blend.new_dense(1)))
 
-    def distances(self, k: int, weights: dict[str, float], missing: Any) -> Floats:
-        "Those of the cells of fold `k` that are not `missing`, as if the mean were known."
+    def distances(self, k: int, weights: dict[str, float]) -> Floats:
+        "Those of the observed cells of fold `k`, as if the mean were known."
         (train, test), split = self.folds[k], self.split(k)
         system = self._system(split, self._beta(weights))
         new = (self.rows.values[test] - split.mean) / np.sqrt(1 + 1 / len(train))
-        if not (mask := missing[np.ix_(test, self.population.active)]).any():
+        if not (mask := self.missing[np.ix_(test, self.population.active)]).any():
             return system.mahalanobis(new)
         system = replace(system, rest=float(system.values.min()))
         return condition(system, new, Gaps.of(np.where(mask, np.nan, new))).distances

@@ -14,7 +14,7 @@ import numpy as np
 
 from .auto import AutoShrinkage
 from .member import GROUP_FOLDS, TOLERANCE, Group, Population
-from .pool import MOST_REFITS, Pool, observed_mean
+from .pool import MOST_REFITS, Pool, completed_group, observed_mean
 from ..blend.calibration import calibrate
 from ..blend.held_out import HeldOut, balanced
 from ..blend.related import Relative
@@ -26,7 +26,7 @@ from ..core.arguments import Floats
 from ..core.eigensystem import Eigensystem
 from ..core.lazy import forget_computed
 from ..core.threads import in_workers
-from ..gaps.conditional import Gaps, completed, condition
+from ..gaps.conditional import Gaps, condition
 from ..gaps.overlap import Overlap
 
 # %% ../../nbs/internals/adaptive/population.ipynb #81f43651
@@ -43,23 +43,28 @@ def relatives_among(population: Population, tables: list[Floats]) -> dict[int, R
 
 
 def groups_in(
-    population: Population, pool: Pool, tables: list[Floats], typical: Floats | None = None
+    population: Population,
+    pool: Pool,
+    given: list[Floats],
+    tables: list[Floats],  # the same rows, with their gaps drawn
+    typical: Floats | None = None,  # their typical covariance, if it is known
 ) -> list[Group]:
-    "Each of the complete `tables`, with what it may borrow. Give their `typical` covariance if known."
+    "Each of the `given` groups, with what it may borrow."
     relatives, everyone = relatives_among(population, tables), None
     if len(tables) > MOST_REFITS:
         everyone = pool.typical(tables) if typical is None else typical
-    return [
-        Group(population, X, T, [one for k, one in relatives.items() if k != own], everyone)
-        for own, (X, T) in enumerate(zip(tables, pool.others(tables), strict=True))
-    ]
+    groups = []
+    for own, T in enumerate(pool.others(tables)):
+        nearby = [one for k, one in relatives.items() if k != own]
+        groups.append(Group(population, given[own], tables[own], pool.eps, T, nearby, everyone))
+    return groups
 
 # %% ../../nbs/internals/adaptive/population.ipynb #1c5f7a81
 _MOST_FOLDS = 100
 
 
 def with_shared_weights(
-    population: Population, groups: list[Group], missing: list[Any], n_jobs: int | None = None
+    population: Population, groups: list[Group], n_jobs: int | None = None
 ) -> Population:
     "`population`, with what the folds of `groups` say."
     every = [(g, k) for g, group in enumerate(groups) for k in range(len(group.folds))]
@@ -75,9 +80,9 @@ def with_shared_weights(
     folds: list[HeldOut] = [split.held_out for split in splits]
     fit = fit_weights(folds, TOLERANCE)
     weights = dict(zip(groups[chosen[0][0]].menu.candidates, fit.beta.tolist(), strict=True))
-    distances = np.concatenate([groups[g].distances(k, weights, missing[g]) for g, k in chosen])
+    distances = np.concatenate([groups[g].distances(k, weights) for g, k in chosen])
     cells = np.concatenate(
-        [population.pooled._cells(missing[g][groups[g].folds[k][1]]) for g, k in chosen]
+        [population.pooled._cells(groups[g].missing[groups[g].folds[k][1]]) for g, k in chosen]
     )
     calibration = calibrate(distances, cells, np.ones(len(cells)))
     rows = np.average([len(groups[g].values) for g, _ in chosen], weights=[f.count for f in folds])
@@ -88,9 +93,10 @@ _MOST_ROUNDS, _AVERAGED = 10, 4
 
 
 def _with_gaps(
-    group: Group, given: Floats, weights: dict[str, float], rng: Any
+    group: Group, weights: dict[str, float], rng: Any
 ) -> tuple[Eigensystem, Floats, dict[str, float]]:
-    "The covariance, the mean and the weights for `given`, which has gaps."
+    "The covariance, the mean and the weights for a group that has gaps."
+    given = group.given
     gaps, mean = Gaps.of(given), observed_mean(given, group.population.mean)
     shares = gaps.mask.mean(axis=0)
     worst = shares.max(where=shares < 1, initial=0.01)
@@ -98,7 +104,7 @@ def _with_gaps(
     rounds = min(int(np.log(0.05) / np.log(worst)), _MOST_ROUNDS)
     for done in range(rounds + _AVERAGED):
         mean = mean + condition(system, given - mean, gaps).filled.mean(axis=0)
-        drawn = replace(group, values=completed(given, mean, system, rng), splits={})
+        drawn = replace(group, values=completed_group(given, mean, system, rng), splits={})
         if done == rounds:
             weights = drawn.weights()
         found.append(system := drawn.estimate(weights))
@@ -113,13 +119,13 @@ def _sample_of(group: Group) -> Eigensystem:
     return Eigensystem(axes[::-1].T, singular[::-1] ** 2 / max(len(Z) - 1, 1), scale=whole.scale)
 
 
-def fitted_group(group: Group, given: Floats, rng: Any) -> AutoShrinkage:
-    "The estimator for the rows `given`, of which `group` is a completion."
-    whole, missing, weights = group.population, np.isnan(given), group.weights()
+def fitted_group(group: Group, rng: Any) -> AutoShrinkage:
+    "The estimator for the rows of `group`."
+    whole, given, missing, weights = group.population, group.given, group.missing, group.weights()
     model = copy(whole.pooled)
     forget_computed(model)
     if missing.any():
-        model._system, model.location_, weights = _with_gaps(group, given, weights, rng)
+        model._system, model.location_, weights = _with_gaps(group, weights, rng)
     else:
         model._system, model.location_ = group.estimate(weights), observed_mean(given, 0)
     model._invertible, model._sample, model._wide = model._system, _sample_of(group), False
@@ -130,7 +136,7 @@ def fitted_group(group: Group, given: Floats, rng: Any) -> AutoShrinkage:
 
     larger, distances = 1 + 1 / len(given), np.full(len(given), np.nan)
     for k, (_, test) in enumerate(group.folds):
-        distances[test] = larger * group.distances(k, weights, missing)
+        distances[test] = larger * group.distances(k, weights)
     model.held_out_distances_, model._training_cells = distances, model._cells(missing)
     model._calibration = replace(whole.calibration, level=whole.calibration.level * np.cbrt(larger))
     if (tested := ~np.isnan(distances)).sum() >= FEWEST_ROWS:
@@ -143,19 +149,16 @@ def _one_pass(pool: Pool, given: list[Floats], rng: Any) -> tuple[Population, li
     population = Population(
         pool.model, pool.mean, list(pool.recipe.structures), pool.typical(pool.groups)
     )
-    groups, n_jobs = (
-        groups_in(population, pool, pool.groups, population.typical),
-        pool.recipe.n_jobs,
-    )
-    population = with_shared_weights(population, groups, [np.isnan(rows) for rows in given], n_jobs)
+    groups = groups_in(population, pool, given, pool.groups, population.typical)
+    n_jobs = pool.recipe.n_jobs
+    population = with_shared_weights(population, groups, n_jobs)
     population = replace(
         population, relatives=list(relatives_among(population, pool.groups).values())
     )
     for group in groups:
         group.population = population
-    jobs = (  # each group leaves the list in turn, so that its folds are freed
-        (groups.pop(0), rows, own) for rows, own in zip(given, rng.spawn(len(given)), strict=True)
-    )
+    # Each group leaves the list in turn, so that its folds are freed.
+    jobs = ((groups.pop(0), own) for own in rng.spawn(len(given)))
     return population, in_workers(lambda job: fitted_group(*job), jobs, n_jobs)
 
 
@@ -167,14 +170,15 @@ def fit_population(
     if not any(model.n_missing_ for model in models):
         return population, models
     # What a group lends should have its gaps drawn from its own law, and not from the pool's.
-    drawn = [completed(X, m.location_, m._system, rng) for X, m in zip(given, models, strict=True)]
+    drawn = [
+        completed_group(X, m.location_, m._system, rng) for X, m in zip(given, models, strict=True)
+    ]
     return _one_pass(replace(pool, groups=drawn), given, rng)
 
 
-def new_member(population: Population, given: Floats, rng: Any) -> AutoShrinkage:
+def new_member(population: Population, given: Floats, eps: Floats, rng: Any) -> AutoShrinkage:
     "The estimator for a group that `population` has not seen."
     pooled = population.pooled._invertible
-    drawn = completed(given, observed_mean(given, population.mean), pooled, rng)
-    return fitted_group(
-        Group(population, drawn, population.typical, population.relatives), given, rng
-    )
+    drawn = completed_group(given, observed_mean(given, population.mean), pooled, rng)
+    group = Group(population, given, drawn, eps, population.typical, population.relatives)
+    return fitted_group(group, rng)
