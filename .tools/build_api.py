@@ -1,5 +1,6 @@
 """Write nbs/reference/api*.ipynb from the docstrings: an index, and a page for each topic."""
 
+import dataclasses
 import doctest
 import inspect
 from collections.abc import Callable, Iterator
@@ -63,7 +64,12 @@ def topic_of(name: str) -> str:
 
 def signature(name: str, function: Callable[..., object]) -> str:
     """How to call `function`. The types are left to the list of parameters."""
-    bare = [p.replace(annotation=p.empty) for p in parameters(function)]
+    fields = dataclasses.fields(function) if dataclasses.is_dataclass(function) else ()
+    made = {f.name: f.default_factory() for f in fields if callable(f.default_factory)}
+    bare = [
+        p.replace(annotation=p.empty, default=made.get(p.name, p.default))
+        for p in parameters(function)
+    ]
     line = name + str(inspect.Signature(bare))
     if len(line) <= WIDEST_SIGNATURE:
         return line
