@@ -161,8 +161,8 @@ class AutoShrinkage(SpectralEstimator):
     - `n_missing_` (int): how many cells of `X` were missing.
     - `pair_counts_` (array, p × p): in how many rows each two columns were both observed.
     - `eigenvalues_`, `sample_eigenvalues_` (array, p): those of the estimate and of the sample
-      covariance, ascending. With `standardize`, or in a wide table of over 1000 columns, they refer to rescaled
-      columns.
+      covariance, ascending. With `standardize`, or in a wide table of over 1000 columns, they
+      refer to rescaled columns.
     - `dof_` (int): the degrees of freedom of the rows.
     - `converged_` (bool), `n_iter_` (int): how the search went. With gaps, `n_iter_` counts the
       rounds of draws.

@@ -23,6 +23,7 @@ from ..core.eigensystem import Eigensystem
 from ..core.lazy import computed_once
 from ..core.table import Table
 from ..gaps.conditional import completed
+from ..gaps.stochastic_em import constant_columns
 from ..penalized.supplied import recursive_residuals
 from ..structured.known import Matched
 
@@ -36,9 +37,10 @@ def observed_mean(rows: Floats, otherwise: Floats | float) -> Floats:
 
 def completed_group(rows: Floats, mean: Floats, system: Eigensystem, rng: Any) -> Floats:
     "`rows`, with their gaps drawn from this law. A column that is constant stays so."
-    lowest, highest = np.fmin.reduce(rows), np.fmax.reduce(rows)
-    constant = (lowest == highest) & (np.sum(~np.isnan(rows), axis=0) > 1)
-    return completed(np.where(constant, lowest, rows), mean, system, rng)
+    if (seen := ~np.isnan(rows)).all():
+        return rows
+    constant = constant_columns(rows, assume_centered=False) & (seen.sum(axis=0) > 1)
+    return completed(np.where(constant, np.fmin.reduce(rows), rows), mean, system, rng)
 
 
 def residuals_of(groups: list[Floats]) -> Floats:

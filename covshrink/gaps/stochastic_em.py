@@ -52,8 +52,8 @@ _PRIOR_CELLS = 4.0  # a row's size is judged as under Student's law with 4 degre
 
 
 def constant_columns(values: Floats, assume_centered: bool) -> Any:
-    "Whether the observed cells of each column do not vary."
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    "Whether the observed cells of each column do not vary. False if it has none."
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     return (low == high) & ((low == 0) | (not assume_centered))
 
 
