@@ -711,6 +711,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                             'covshrink/blend/unseen.py'),
                                         'covshrink.blend.unseen._describe': ( 'internals/blend/unseen.html#_describe',
                                                                               'covshrink/blend/unseen.py'),
+                                        'covshrink.blend.unseen._mostly_equal': ( 'internals/blend/unseen.html#_mostly_equal',
+                                                                                  'covshrink/blend/unseen.py'),
                                         'covshrink.blend.unseen.unseen_variances': ( 'internals/blend/unseen.html#unseen_variances',
                                                                                      'covshrink/blend/unseen.py')},
             'covshrink.blend.weights': { 'covshrink.blend.weights.Derivatives': ('blending.html#derivatives', 'covshrink/blend/weights.py'),

@@ -400,3 +400,13 @@ def test_a_wide_table_stays_linear(rng):
 def test_options_that_do_not_go_together(options):
     with pytest.raises(ValueError, match="kind='auto'"):
         ShrinkageDiscriminant(**options).fit(*classes(5, 1.0))
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_rare_counts_do_not_borrow_their_size_from_columns_in_other_units(missing, rng):
+    rates, units = np.geomspace(0.02, 2, 20), rng.permutation(np.geomspace(1, 1000, 20))
+    stack = rng.poisson(rates, (5, 40, 20)) * units
+    stack[rng.random(stack.shape) < missing] = np.nan
+    with quiet():
+        variances = GroupShrinkage().fit(stack).covariances_.diagonal(axis1=1, axis2=2)
+    assert np.mean(variances / (rates * units**2)) < 1.5

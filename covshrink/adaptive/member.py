@@ -159,8 +159,8 @@ class Group:
     def unseen(self) -> Floats:
         "For each column, the allowance for what the rows have not shown."
         whole, observed = self.population, np.sum(~self.missing, axis=0) > 1
-        cells = np.where(observed, self.given, self.values)
-        allowance = unseen_variances(cells[:, whole.active], not whole.pooled.standardize)
+        cells = np.where(observed, self.given, self.values)[:, whole.active]
+        allowance = unseen_variances(cells, not whole.pooled.standardize, whole.units)
         return np.asarray(allowance.variances / whole.units**2)
 
     @property

@@ -43,12 +43,23 @@ class Unseen(NamedTuple):
     raised: Indices  # varying columns whose variance is then mostly borrowed
 
 
-def unseen_variances(values: Floats, common_unit: bool) -> Unseen:
+def _mostly_equal(steps: Floats) -> bool:
+    return bool(np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > 0.5)
+
+
+def unseen_variances(
+    values: Floats,
+    common_unit: bool,
+    scales: Floats | None = None,  # of the columns, if other rows have shown them
+) -> Unseen:
     "What to add to the variance of each column of `values`, which may have gaps."
     ascending = np.sort(values, axis=0)
     if np.all(np.diff(ascending, axis=0) != 0):
         return Unseen(np.zeros(values.shape[1]), np.zeros(0, np.intp))
     cells, step, events, size = np.transpose([_describe(column) for column in ascending.T])
+    if scales is not None and events.any() and not _mostly_equal(step[step > 0]):
+        scaled = unseen_variances(values / scales, common_unit=False)
+        return scaled._replace(variances=scaled.variances * scales**2)
     borrows = np.zeros(len(step), bool)
     if events.any():
         usual = np.median(size[events > 0])
